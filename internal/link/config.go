@@ -1,0 +1,66 @@
+package link
+
+import "aqmd/internal/aqm"
+
+// A Mode says where the queue is.
+type Mode string
+
+// The modes.
+const (
+	Virtual Mode = "virtual" // no packet is held; the queue is a model of the bottleneck's
+	Shape   Mode = "shape"   // packets are held and released at the link's rate
+	Observe Mode = "observe" // as Virtual, but verdicts are only counted
+)
+
+// Modes lists the modes, the default first.
+var Modes = []Mode{Virtual, Shape, Observe}
+
+// Fairness says among whom a link is shared equally.
+type Fairness string
+
+// The kinds of fairness.
+const (
+	PerHost    Fairness = "host" // among hosts, then among each one's flows
+	PerFlow    Fairness = "flow"
+	NoFairness Fairness = "none" // one queue, as in the papers
+)
+
+// Fairnesses lists the kinds of fairness, the default first.
+var Fairnesses = []Fairness{PerHost, PerFlow, NoFairness}
+
+// Config describes one direction of one interface.
+type Config struct {
+	Rate       float64 // bits a second that the bottleneck carries
+	Headroom   float64 // fraction of Rate left unused; see DefaultHeadroom
+	Downstream bool    // packets have already crossed the bottleneck
+	Mode       Mode
+	Fairness   Fairness
+	Packet     int // bytes of a full-sized packet on the wire
+
+	Law    *aqm.Spec
+	Params aqm.Params
+
+	// Buffer limits the queue. The zero value leaves the limit to the link.
+	Buffer aqm.Value
+	// NoGuard turns the overload guard off, so that only the law and Buffer drop.
+	NoGuard bool
+	// Seed makes random choices repeatable.
+	Seed uint64
+}
+
+// DefaultHeadroom is the fraction of the rate to leave unused. Upstream it
+// only covers clock drift and rounding. Downstream, arrivals never exceed the
+// rate, so the gap below it is all that reveals congestion.
+func DefaultHeadroom(downstream bool) float64 {
+	if downstream {
+		return 0.035
+	}
+	return 0.005
+}
+
+// LawLink is the link as its law sees it.
+func (c *Config) LawLink() aqm.Link {
+	link := aqm.Link{Capacity: c.Rate / 8 * (1 - c.Headroom), Packet: float64(c.Packet)}
+	link.Buffer = c.Buffer.Bytes(link)
+	return link
+}
