@@ -1,0 +1,38 @@
+package result
+
+import (
+	"context"
+	"fmt"
+
+	"aqmd/internal/lab/scenario"
+)
+
+// An Engine is one way to run a scenario.
+type Engine struct {
+	Name string
+	// Check refuses, at once, a scenario that Run could not finish: with an
+	// UnsupportedError, or because it is past the engine's limits.
+	Check func(*scenario.Scenario) error
+	// Run takes a scenario that passed Check. It returns the context's error soon
+	// after a cancellation, and calls progress now and then from one goroutine.
+	Run func(ctx context.Context, s *scenario.Scenario, progress Progress) (*Result, error)
+	// Exclusive engines measure in real time, so nothing else runs beside them.
+	Exclusive bool
+}
+
+// Progress receives the fraction of a run that is done. It is never nil.
+type Progress func(done float64)
+
+// NoProgress is the Progress of a caller that shows none.
+func NoProgress(float64) {}
+
+// An UnsupportedError names the part of a scenario that an engine cannot run.
+type UnsupportedError struct {
+	Engine string
+	Part   string // such as `link "a"` or `flows "video"`
+	Reason string
+}
+
+func (e *UnsupportedError) Error() string {
+	return fmt.Sprintf("the %s engine cannot run %s: %s", e.Engine, e.Part, e.Reason)
+}
