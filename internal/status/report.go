@@ -1,0 +1,99 @@
+// Package status holds the daemon's account of itself, and the client and
+// terminal view that read it.
+package status
+
+// A Report is the JSON of GET /status. Counters run from the daemon's start.
+type Report struct {
+	Version string `json:"version"`
+	PID     int    `json:"pid"`
+	// UptimeSeconds is monotonic, so two reports give rates whatever the wall clock does.
+	UptimeSeconds float64 `json:"uptime_seconds"`
+	Ready         bool    `json:"ready"`
+	// QueueRule is how packets reach aqmd: "native", "compat", or empty with no rule of aqmd's own.
+	QueueRule string `json:"queue_rule,omitempty"`
+	// Warnings concern the whole daemon, such as a refused reload. Each names its remedy.
+	Warnings []string `json:"warnings"`
+	Links    []Link   `json:"links"`
+}
+
+// A State says whether a link's packets can reach aqmd.
+type State string
+
+// The states.
+const (
+	Active  State = "active"
+	Waiting State = "waiting" // no interface has that name yet
+	Down    State = "down"    // the interface exists and is down
+)
+
+// A Link is one direction of one interface.
+type Link struct {
+	Interface string  `json:"interface"`
+	Direction string  `json:"direction"` // "up" or "down"
+	State     State   `json:"state"`
+	Rate      float64 `json:"rate_bps"`
+	AQM       string  `json:"aqm"`
+	Mode      string  `json:"mode"`
+	Fairness  string  `json:"fairness"`
+	Framing   string  `json:"framing"`
+	Queue     uint16  `json:"queue"` // the first queue number
+	Queues    int     `json:"queues"`
+
+	Packets        Verdicts  `json:"packets"`
+	Bytes          Verdicts  `json:"bytes"`
+	CapablePackets uint64    `json:"ecn_capable_packets"`
+	GuardDrops     uint64    `json:"guard_drops"`
+	OverflowDrops  uint64    `json:"overflow_drops"`
+	Bypassed       uint64    `json:"bypassed_packets"`
+	Delay          Histogram `json:"queue_delay"`
+	BacklogBytes   float64   `json:"backlog_bytes"`
+	Flows          float64   `json:"flows"`
+
+	// Law holds the law's gauges, in the order of its declaration.
+	Law      []Gauge  `json:"law"`
+	Warnings []string `json:"warnings"`
+
+	// Recent is filled in by the client, from two reports.
+	Recent *Recent `json:"recent,omitempty"`
+}
+
+// Verdicts counts packets or bytes by their fate.
+type Verdicts struct {
+	Accept uint64 `json:"accept"`
+	Mark   uint64 `json:"mark"`
+	Drop   uint64 `json:"drop"`
+}
+
+// Total is the count over all verdicts.
+func (v Verdicts) Total() uint64 { return v.Accept + v.Mark + v.Drop }
+
+// A Histogram counts packets by queueing delay.
+type Histogram struct {
+	// Bounds are the buckets' upper limits, rising.
+	Bounds []float64 `json:"bounds_seconds"`
+	// Counts has one entry a bucket, not cumulative, and a last one for all above.
+	Counts []uint64 `json:"counts"`
+	Sum    float64  `json:"sum_seconds"`
+}
+
+// A Gauge is one value of a law's state. JSON has no NaN or infinity, so the
+// daemon leaves such a value out.
+type Gauge struct {
+	Name  string  `json:"name"`
+	Value float64 `json:"value"`
+}
+
+// Recent is what a link did between two reports.
+type Recent struct {
+	Seconds           float64 `json:"seconds"`
+	Throughput        float64 `json:"throughput_bps"` // forwarded, with framing
+	Use               float64 `json:"use"`            // Throughput over the link's rate
+	PacketsPerSecond  float64 `json:"packets_per_second"`
+	MarksPerSecond    float64 `json:"marks_per_second"`
+	DropsPerSecond    float64 `json:"drops_per_second"`
+	BypassedPerSecond float64 `json:"bypassed_per_second"`
+	CapableShare      float64 `json:"ecn_capable_share"`
+	DelayMean         float64 `json:"delay_mean_seconds"`
+	DelayP50          float64 `json:"delay_p50_seconds"`
+	DelayP99          float64 `json:"delay_p99_seconds"`
+}
