@@ -1,0 +1,108 @@
+#!/bin/bash
+# Usage: scripts/test.sh [STAGE...]
+#
+# Runs every check, or the stages named, and installs the tools that they lack.
+#
+#   format   gofmt, and shellcheck on the scripts
+#   vet      go vet
+#   lint     golangci-lint
+#   cross    aqmd compiles for every processor that a release covers
+#   unit     tests that need no privilege
+#   kernel   tests on the real kernel, in private network namespaces
+#   netns    scripts/netns-test.sh, from the outside with ip, ping and iperf3
+#   race     the unit tests under the race detector (only when named; needs gcc)
+set -euo pipefail
+# shellcheck source=scripts/lib.sh
+source "$(dirname "$0")/lib.sh"
+
+lint_version=v2.15.0
+
+# The programs that a stage runs, as PROGRAM or PROGRAM:PACKAGE.
+network_programs="ip:iproute2 nft:nftables ping:iputils-ping iperf3 ethtool jq unshare:util-linux"
+declare -A programs=(
+  [format]="shellcheck"
+  [unit]="promtool:prometheus systemd-analyze:systemd"
+  [kernel]="$network_programs prometheus"
+  [netns]="$network_programs"
+  [race]="gcc promtool:prometheus systemd-analyze:systemd"
+)
+
+stage_format() {
+  local unformatted
+  unformatted=$(gofmt -l .)
+  [[ -z $unformatted ]] || die "run gofmt -w on: $unformatted"
+  grep -rlE '^#!/bin/(ba)?sh|^# shellcheck shell' .ci scripts packaging | xargs shellcheck -x --severity=warning
+}
+
+stage_vet() { go vet -tags kernel,vm ./...; }
+
+stage_lint() {
+  local linter
+  linter=$(go_tool github.com/golangci/golangci-lint/v2/cmd/golangci-lint $lint_version)
+  "$linter" run ./...
+}
+
+stage_cross() {
+  local architecture
+  for architecture in "${architectures[@]}"; do
+    [[ $architecture != "$(go env GOARCH)" ]] || continue
+    # Only the compiler's verdict matters here, and it comes sooner without optimisation.
+    go_for "$architecture" build -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w' -o /dev/null ./cmd/aqmd
+  done
+}
+
+stage_unit() { go test -vet=off ./...; }
+
+stage_race() { CGO_ENABLED=1 go test -vet=off -race ./...; }
+
+# These tests measure delay, so packages run one at a time. Naming the tests
+# keeps the unit tests of the same packages from running a second time.
+stage_kernel() {
+  local files packages names
+  mapfile -t files < <(grep -rlE --include='*_test.go' '^//go:build.*[ (]kernel\b' .)
+  ((${#files[@]})) || die "found no kernel tests"
+  mapfile -t packages < <(dirname "${files[@]}" | sort -u)
+  names=$(sed -nE 's/^func (Test\w+)\(t \*testing\.T\).*/\1/p' "${files[@]}" | sort -u | paste -sd '|')
+  go test -vet=off -tags kernel -p 1 -count=1 -run "^($names)\$" "${packages[@]}"
+}
+
+stage_netns() { bash scripts/netns-test.sh; }
+
+stages=("$@")
+(($#)) || stages=(format vet lint cross unit kernel netns)
+
+needed=()
+for stage in "${stages[@]}"; do
+  if ! declare -F "stage_$stage" >/dev/null; then
+    sed -n '2,/^set /s/^# \?//p' scripts/test.sh >&2
+    [[ $stage == -h || $stage == --help ]] && exit 0
+    exit 2
+  fi
+  read -ra more <<<"${programs[$stage]:-}"
+  needed+=("${more[@]}")
+  if [[ $stage == kernel || $stage == netns ]] && ((EUID != 0)); then
+    [[ ${CI:-} != true ]] || die "the $stage stage needs root, and CI may not skip it"
+    echo "Not root: what the $stage stage cannot do without privilege is skipped." >&2
+  fi
+done
+need_go
+need_programs "${needed[@]}"
+
+# A failed stage does not stop the rest, so that one run shows every problem.
+summary="" failed=0
+for stage in "${stages[@]}"; do
+  echo "== $stage"
+  started=$SECONDS
+  set +e
+  (
+    set -e
+    "stage_$stage"
+  )
+  status=$?
+  set -e
+  outcome=ok
+  ((status == 0)) || outcome=FAILED failed=1
+  summary+=$(printf '%-8s%-8s%4d s' "$stage" $outcome $((SECONDS - started)))$'\n'
+done
+printf '\n%s' "$summary"
+exit $failed
