@@ -1,0 +1,69 @@
+package firewall
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// LockQueue is the queue that a running daemon binds, though no rule feeds it.
+// Unlike a file or a socket name, a queue belongs to the network namespace, takes
+// CAP_NET_ADMIN to hold, and is freed however its holder ends.
+const LockQueue = 43472
+
+// ErrRunning reports that another process holds the lock.
+var ErrRunning = fmt.Errorf("another aqmd is already running in this network namespace (it holds queue %d): "+
+	"stop it first, or add the link to its config and reload it", LockQueue)
+
+// A Lock is the sole right to aqmd's table in one network namespace.
+type Lock struct{ socket *socket }
+
+// Acquire takes the lock, or fails at once.
+func Acquire() (*Lock, error) {
+	s, err := dial()
+	if err != nil {
+		return nil, err
+	}
+	if err := s.bindLockQueue(); err != nil {
+		s.close()
+		return nil, err
+	}
+	return &Lock{s}, nil
+}
+
+func (s *socket) bindLockQueue() error {
+	const (
+		configMessage    = 2 // NFQNL_MSG_CONFIG
+		commandAttribute = 1 // NFQA_CFG_CMD
+		bindCommand      = 1 // NFQNL_CFG_CMD_BIND
+	)
+	_, err := s.ask(request{
+		subsystem: unix.NFNL_SUBSYS_QUEUE, kind: configMessage, flags: netlink.Acknowledge, resource: LockQueue,
+		attributes: []netlink.Attribute{{Type: commandAttribute, Data: []byte{bindCommand, 0, 0, 0}}},
+	})
+	if errors.Is(err, unix.EPERM) {
+		// That means "taken" too. Reading the ruleset needs the same privilege.
+		if _, err := s.generation(); !errors.Is(err, ErrPermission) {
+			return ErrRunning
+		}
+	}
+	return explain(err, "nfnetlink_queue")
+}
+
+// Release gives the lock up.
+func (l *Lock) Release() { l.socket.close() }
+
+// Running reports whether a daemon runs in this network namespace.
+func Running() (bool, error) {
+	lock, err := Acquire()
+	if errors.Is(err, ErrRunning) {
+		return true, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	lock.Release()
+	return false, nil
+}

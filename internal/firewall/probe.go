@@ -1,0 +1,109 @@
+package firewall
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A QueueKind is a way for a rule to name a queue.
+type QueueKind string
+
+// The kinds, the preferred one first.
+const (
+	NativeQueue QueueKind = "native" // the nftables expression
+	CompatQueue QueueKind = "compat" // the xtables target, through nft_compat
+)
+
+// Features says what this kernel's nftables can do for aqmd.
+type Features struct {
+	Queue QueueKind
+	SetCE bool // a rule may write the ECN field
+	IPsec bool // a rule can tell a packet inside IPsec
+}
+
+// ErrCannotSetCE reports a kernel that lets no rule change a packet's header.
+var ErrCannotSetCE = errors.New("the kernel lets no rule set CE here, as is usual inside a user namespace: " +
+	"run as root of the host, or set mode = \"observe\"")
+
+// Probe tries each feature. It changes nothing and no packet meets its rules.
+func Probe() (Features, error) {
+	s, err := dial()
+	if err != nil {
+		return Features{}, err
+	}
+	defer s.close()
+	if _, err := s.generation(); err != nil {
+		return Features{}, err
+	}
+	if err := try(); err != nil {
+		return Features{}, explain(err, "nf_tables")
+	}
+
+	features := Features{
+		SetCE: try(setCEv4(), setCEv6()) == nil,
+		IPsec: try(notInsideIPsec(true), notInsideIPsec(false)) == nil,
+	}
+	for _, kind := range []QueueKind{NativeQueue, CompatQueue} {
+		if err = try(enqueue(kind, LockQueue, 1)); err == nil {
+			features.Queue = kind
+			return features, nil
+		}
+	}
+	return features, explain(err, "nft_queue")
+}
+
+// try adds rules and removes them in one transaction. Their chain has no hook,
+// since removing one that has drops every queued packet in the namespace.
+func try(rules ...[]expr.Any) error {
+	return transact(func(batch *nftables.Conn) {
+		table := batch.AddTable(&nftables.Table{Family: ownTable.Family, Name: TableName + "_probe"})
+		chain := batch.AddChain(&nftables.Chain{Table: table, Name: "probe"})
+		for _, rule := range rules {
+			batch.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: rule})
+		}
+		batch.DelTable(table)
+	})
+}
+
+// Present reports whether aqmd's table exists.
+func Present() (bool, error) {
+	s, err := dial()
+	if err != nil {
+		return false, err
+	}
+	defer s.close()
+	tables, err := s.list(unix.NFT_MSG_GETTABLE)
+	return len(tables) > 0, explain(err, "nf_tables")
+}
+
+// Flowtables names the ruleset's flowtables, each as "TABLE/NAME". Flows
+// offloaded to one skip every hook that aqmd uses.
+func Flowtables() ([]string, error) {
+	s, err := dial()
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	return s.flowtables()
+}
+
+func (s *socket) flowtables() ([]string, error) {
+	flowtables, err := s.ask(request{
+		subsystem: unix.NFNL_SUBSYS_NFTABLES, kind: nftables.NFT_MSG_GETFLOWTABLE, flags: netlink.Dump,
+	})
+	if err != nil {
+		return nil, explain(err, "nf_tables")
+	}
+	var names []string
+	for _, flowtable := range flowtables {
+		names = append(names, fmt.Sprintf("%s/%s",
+			text(attribute(flowtable, nftables.NFTA_FLOWTABLE_TABLE)),
+			text(attribute(flowtable, nftables.NFTA_FLOWTABLE_NAME))))
+	}
+	return names, nil
+}

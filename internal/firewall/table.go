@@ -1,0 +1,171 @@
+package firewall
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/google/nftables"
+	"golang.org/x/sys/unix"
+)
+
+// A Table is aqmd's table as the holder of the Lock sees it. It is not safe for concurrent use.
+type Table struct {
+	socket   *socket
+	features Features // zero until a link needs a rule
+	links    []Link
+
+	// image is the table as the kernel listed it just after Apply. It is nil
+	// when that failed, and never equals a saved copy that was loaded again,
+	// since the kernel numbers each new table.
+	image      []byte
+	generation uint64 // of the ruleset, when image last matched
+	flowtables []string
+}
+
+// Table gives access to the table. It changes nothing yet.
+func (l *Lock) Table() *Table { return &Table{socket: l.socket} }
+
+// Queue says how the rules name their queues. It is empty while there are none.
+func (t *Table) Queue() QueueKind {
+	if len(t.links) == 0 {
+		return ""
+	}
+	return t.features.Queue
+}
+
+// Flowtables is the package's function of that name, as of the last Intact.
+func (t *Table) Flowtables() []string { return t.flowtables }
+
+// Apply makes the table serve exactly links, in one transaction. It keeps the
+// chains, even for no link, because removing one drops every queued packet in
+// the namespace; but it makes no table for no link.
+func (t *Table) Apply(links []Link) error {
+	if len(links) == 0 && len(t.links) == 0 {
+		return nil
+	}
+	if t.features.Queue == "" {
+		features, err := Probe()
+		if err != nil {
+			return err
+		}
+		t.features = features
+	}
+	if !t.features.SetCE && slices.ContainsFunc(links, Link.setsCE) {
+		return ErrCannotSetCE
+	}
+
+	plan := newPlan(links, t.features)
+	counters, err := t.Counters()
+	if err != nil {
+		return err
+	}
+	err = transact(func(batch *nftables.Conn) {
+		batch.FlushTable(batch.AddTable(ownTable))
+		for name := range counters {
+			if !slices.Contains(plan.counters, name) {
+				batch.DeleteObject(&nftables.CounterObj{Table: ownTable, Name: name})
+			}
+		}
+		plan.write(batch)
+	})
+	if err != nil {
+		// What stands there cannot be mended: a chain of our name on another hook, say.
+		err = transact(func(batch *nftables.Conn) {
+			batch.DelTable(batch.AddTable(ownTable))
+			batch.AddTable(ownTable)
+			plan.write(batch)
+		})
+	}
+	if err != nil {
+		return fmt.Errorf("write table inet %s: %w", TableName, err)
+	}
+
+	t.links, t.image, t.generation = slices.Clone(links), nil, 0
+	// Someone may have changed the table already. Then Intact will say so.
+	if image, rules, err := t.read(); err == nil && rules == len(plan.rules) {
+		t.image = image
+	}
+	return nil
+}
+
+func (p *plan) write(batch *nftables.Conn) {
+	for _, chain := range p.chains {
+		batch.AddChain(chain)
+	}
+	for _, name := range p.counters {
+		batch.AddObj(&nftables.CounterObj{Table: ownTable, Name: name})
+	}
+	for _, rule := range p.rules {
+		batch.AddRule(rule)
+	}
+}
+
+func (t *Table) read() (image []byte, rules int, err error) {
+	var objects [][]byte
+	for _, kind := range []uint16{unix.NFT_MSG_GETTABLE, unix.NFT_MSG_GETCHAIN, unix.NFT_MSG_GETRULE} {
+		if objects, err = t.socket.list(kind); err != nil {
+			return nil, 0, fmt.Errorf("read table inet %s: %w", TableName, err)
+		}
+		image = append(image, slices.Concat(objects...)...)
+	}
+	return image, len(objects), nil
+}
+
+// Intact reports whether the table is still as Apply left it. While nobody
+// changes the ruleset that costs one short request.
+func (t *Table) Intact() (bool, error) {
+	generation, err := t.socket.generation()
+	if err != nil {
+		return false, err
+	}
+	if generation == t.generation {
+		return true, nil
+	}
+	if t.flowtables, err = t.socket.flowtables(); err != nil {
+		return false, err
+	}
+	if len(t.links) > 0 {
+		image, _, err := t.read()
+		if err != nil || t.image == nil || !bytes.Equal(image, t.image) {
+			return false, err
+		}
+	}
+	t.generation = generation
+	return true, nil
+}
+
+// Counters reads the table's counters, by Link.Counter.
+func (t *Table) Counters() (map[string]uint64, error) {
+	objects, err := t.socket.list(unix.NFT_MSG_GETOBJ)
+	if err != nil {
+		return nil, fmt.Errorf("read the counters of table inet %s: %w", TableName, err)
+	}
+	counters := make(map[string]uint64, len(objects))
+	for _, object := range objects {
+		if number(attribute(object, unix.NFTA_OBJ_TYPE)) == unix.NFT_OBJECT_COUNTER {
+			name := text(attribute(object, unix.NFTA_OBJ_NAME))
+			counters[name] = number(attribute(object, unix.NFTA_OBJ_DATA, unix.NFTA_COUNTER_PACKETS))
+		}
+	}
+	return counters, nil
+}
+
+// Remove deletes the table, and reports whether there was one. The kernel then
+// drops every queued packet in the namespace, so drain first.
+func (t *Table) Remove() (removed bool, err error) {
+	t.links, t.image = nil, nil
+	if _, err := t.socket.generation(); errors.Is(err, ErrUnsupported) {
+		return false, nil // no nftables, so no table
+	}
+	tables, err := t.socket.list(unix.NFT_MSG_GETTABLE)
+	if err == nil && len(tables) > 0 {
+		// Adding it first makes this succeed though someone else just removed it.
+		err = transact(func(batch *nftables.Conn) { batch.DelTable(batch.AddTable(ownTable)) })
+	}
+	if err != nil {
+		return false, fmt.Errorf("remove table inet %s: %w", TableName, err)
+	}
+	return len(tables) > 0, nil
+}
