@@ -1,0 +1,207 @@
+package verdict
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// metadataBytes is room for all that a queue message holds besides the packet.
+const metadataBytes = 384
+
+// multiMessage is the kernel's struct mmsghdr.
+type multiMessage struct {
+	header unix.Msghdr
+	length uint32
+}
+
+// A socket is the receiving half of a queue, which both kinds share.
+type socket struct {
+	fd, wakeFD int
+	number     uint16
+	pending    pending
+
+	packets  [BatchSize]Packet
+	messages [BatchSize]multiMessage
+	vectors  [BatchSize]unix.Iovec
+	buffer   []byte
+	stride   int
+}
+
+// bind takes the queue over a netfilter socket, which stays the caller's to close.
+func (s *socket) bind(fd int, number uint16, initial settings) (err error) {
+	s.fd, s.number = fd, number
+	// Without this, each overflow of the socket would fail a read.
+	if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1); err != nil {
+		return os.NewSyscallError("setsockopt", err)
+	}
+	// A refusal would otherwise quote the request, which may be a whole packet.
+	if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1); err != nil {
+		return os.NewSyscallError("setsockopt", err)
+	}
+	if err := s.setBuffer(initial.buffer); err != nil {
+		return err
+	}
+	s.allocate(initial.copyBytes + metadataBytes)
+
+	// EPERM on bind has two meanings. A command that does nothing tells them apart.
+	switch err := s.request(commandAttribute(commandBindFamily)); {
+	case errors.Is(err, unix.EPERM):
+		return ErrNoPrivilege
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EOPNOTSUPP):
+		return ErrNoSupport
+	case err != nil:
+		return err
+	}
+	// One message does it all: a queue that is bound but not yet configured drops packets.
+	switch err := s.request(initial.appendAttributes(commandAttribute(commandBind))); {
+	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EBUSY):
+		return fmt.Errorf("queue %d: %w", number, ErrQueueTaken)
+	case err != nil:
+		return fmt.Errorf("bind queue %d: %w", number, err)
+	}
+	s.wakeFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	return os.NewSyscallError("eventfd", err)
+}
+
+// openError explains a failure to create a netfilter socket.
+func openError(err error) error {
+	switch {
+	case errors.Is(err, unix.EPROTONOSUPPORT), errors.Is(err, unix.EAFNOSUPPORT):
+		return ErrNoSupport
+	case errors.Is(err, os.ErrPermission):
+		return ErrNoPrivilege
+	default:
+		return fmt.Errorf("open a netfilter socket: %w", err)
+	}
+}
+
+func (s *socket) allocate(stride int) {
+	s.stride = align(stride)
+	s.buffer = make([]byte, BatchSize*s.stride)
+	for i := range s.messages {
+		s.vectors[i].Base = &s.buffer[i*s.stride]
+		s.vectors[i].SetLen(s.stride)
+		s.messages[i].header.Iov = &s.vectors[i]
+		s.messages[i].header.SetIovlen(1)
+	}
+}
+
+// setBuffer asks for a receive buffer. Inside a user namespace it cannot be
+// forced, and the kernel silently caps it; see BufferShortfall.
+func (s *socket) setBuffer(bytes int) error {
+	const doubling = 2 // the kernel doubles what it is given
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bytes/doubling) == nil {
+		return nil
+	}
+	return os.NewSyscallError("setsockopt", unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes/doubling))
+}
+
+// request sends a command before packets flow. The kernel handles it within the
+// call, so any refusal is already the first message on the socket.
+func (s *socket) request(attributes []byte) error {
+	if err := s.write(configMessage(s.number, attributes)); err != nil {
+		return err
+	}
+	n, _, err := unix.Recvfrom(s.fd, s.buffer, unix.MSG_PEEK|unix.MSG_DONTWAIT)
+	if errors.Is(err, unix.EAGAIN) {
+		return nil
+	} else if err != nil {
+		return os.NewSyscallError("recvfrom", err)
+	}
+	_, _, err = parseMessage(s.buffer[:n], new(Packet))
+	return err
+}
+
+// configure changes a live queue. A refusal comes back through Receive.
+func (s *socket) configure(changed settings) error {
+	if changed.copyBytes+metadataBytes > s.stride {
+		s.allocate(changed.copyBytes + metadataBytes)
+	}
+	if err := s.setBuffer(changed.buffer); err != nil {
+		return err
+	}
+	return s.write(configMessage(s.number, changed.appendAttributes(nil)))
+}
+
+// Wait implements Queue. It polls on its own thread, since Go's poller rounds
+// timeouts to a millisecond.
+func (s *socket) Wait(timeout time.Duration) error {
+	fds := [...]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}, {Fd: int32(s.wakeFD), Events: unix.POLLIN}}
+	var limit *unix.Timespec
+	if timeout != Forever {
+		spec := unix.NsecToTimespec(max(0, int64(timeout)))
+		limit = &spec
+	}
+	if _, err := unix.Ppoll(fds[:], limit, nil); err != nil && !errors.Is(err, unix.EINTR) {
+		return os.NewSyscallError("ppoll", err)
+	}
+	if fds[1].Revents != 0 {
+		var count [8]byte
+		_, _ = unix.Read(s.wakeFD, count[:]) // fails only if already reset
+	}
+	return nil
+}
+
+// Wake implements Queue.
+func (s *socket) Wake() {
+	var one [8]byte
+	binary.NativeEndian.PutUint64(one[:], 1)
+	_, _ = unix.Write(s.wakeFD, one[:]) // fails only if a wake-up is already due
+}
+
+// receive reads one batch, and reports whether the socket had anything at all.
+// Neither this call nor write blocks, so both bypass Go's scheduler.
+func (s *socket) receive() (packets []Packet, empty bool, err error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd),
+		uintptr(unsafe.Pointer(&s.messages[0])), BatchSize, unix.MSG_DONTWAIT, 0, 0)
+	if errno == unix.EAGAIN {
+		return nil, true, nil
+	} else if errno != 0 {
+		return nil, true, os.NewSyscallError("recvmmsg", errno)
+	}
+	count := 0
+	for i := range int(n) {
+		packet := &s.packets[count]
+		id, isPacket, failure := parseMessage(s.buffer[i*s.stride:][:s.messages[i].length], packet)
+		if isPacket {
+			packet.Ticket = s.pending.add(id, packet.Mark)
+			count++
+		} else if err == nil {
+			err = failure
+		}
+	}
+	return s.packets[:count], false, err
+}
+
+// write sends messages to the kernel, which forwards the accepted packets within the call.
+func (s *socket) write(messages []byte) error {
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd),
+		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+	if errno != 0 {
+		return os.NewSyscallError("sendto", errno)
+	}
+	return nil
+}
+
+// unbind gives the queue up. The kernel would drop what is left in it, so its
+// length goes to zero first, which makes new packets pass, and the rest is accepted.
+func (s *socket) unbind() error {
+	err := s.write(configMessage(s.number, appendAttribute(nil, attrConfigLength, 0)))
+	for empty := err != nil; !empty; {
+		if id, ok := s.pending.newest(); ok {
+			err = errors.Join(err, s.write(appendVerdict(nil, msgVerdictBatch, s.number, id, answer{verdict: verdictAccept})))
+			s.pending.clear()
+		}
+		var failure error
+		_, empty, failure = s.receive()
+		err = errors.Join(err, failure)
+	}
+	// Closing alone would do, but not at once if a child process is being forked.
+	return errors.Join(err, s.write(configMessage(s.number, commandAttribute(commandUnbind))), unix.Close(s.wakeFD))
+}
