@@ -2,6 +2,8 @@
 package config
 
 import (
+	"iter"
+
 	"aqmd/internal/aqm"
 	"aqmd/internal/link"
 	"aqmd/internal/ratemeter"
@@ -16,11 +18,23 @@ const (
 	DefaultMark uint32 = 0x08000000
 )
 
+// LockQueue is the queue number that a running daemon binds so that a second one cannot start.
+const LockQueue = 43472
+
+// Limits, all far outside real use.
+const (
+	maxLinks    = 256
+	maxQueues   = 64
+	minRate     = 10e3
+	maxRate     = 1e12
+	maxHeadroom = 0.5
+)
+
 // Config is everything that the daemon is told.
 type Config struct {
 	Listen   string // empty turns HTTP off
 	Mark     uint32 // the one bit of the packet mark that asks for CE
-	Links    []Link // empty if a file configures none
+	Links    []Link
 	Warnings []string
 }
 
@@ -29,6 +43,15 @@ type Link struct {
 	Interface string
 	Local     bool // also manage the router's own traffic
 	Up, Down  *Direction
+}
+
+// Directions yields the managed directions by name, "up" before "down".
+func (l *Link) Directions() iter.Seq2[string, *Direction] {
+	return func(yield func(string, *Direction) bool) {
+		if (l.Up == nil || yield("up", l.Up)) && l.Down != nil {
+			yield("down", l.Down)
+		}
+	}
 }
 
 // A CEPath is the way in which a packet gets its CE mark.
@@ -40,6 +63,9 @@ const (
 	CEByRewrite CEPath = "rewrite" // aqmd returns the changed packet
 )
 
+// CEPaths lists the ways to set CE, the default first.
+var CEPaths = []CEPath{CEByMark, CEByRewrite}
+
 // GSO says whether the kernel may queue several segments as one packet.
 type GSO string
 
@@ -49,6 +75,9 @@ const (
 	GSOOn   GSO = "on"
 	GSOOff  GSO = "off"
 )
+
+// GSOSettings lists the GSO settings, the default first.
+var GSOSettings = []GSO{GSOAuto, GSOOn, GSOOff}
 
 // A Direction holds the settings of one direction of a link, with defaults filled in.
 type Direction struct {
@@ -86,4 +115,16 @@ func (d *Direction) LinkConfig(downstream bool, packetBytes int) link.Config {
 		Params:     d.Params,
 		NoGuard:    !d.Guard,
 	}
+}
+
+// TypicalLink is the direction as its law would see it on Ethernet with an MTU
+// of 1500, for checks that run without the interface.
+func (d *Direction) TypicalLink() aqm.Link {
+	const mtu, ethernetHeader = 1500, 14
+	framing := d.Framing
+	if d.FramingName == ratemeter.RawFraming {
+		framing.Overhead += ethernetHeader
+	}
+	config := d.LinkConfig(false, framing.WireSize(mtu))
+	return config.LawLink()
 }

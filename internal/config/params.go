@@ -51,15 +51,15 @@ func ParseSettings(arguments []string) (map[string]string, error) {
 // declaration. spec.Check, which needs a link, is left to the caller.
 func ParseParams(spec *aqm.Spec, settings map[string]string) (aqm.Params, error) {
 	table := tomlfile.New()
-	for _, key := range slices.Sorted(maps.Keys(settings)) {
-		table.Set(key, settings[key], setOrigin(key))
-	}
+	fillSettings(table, settings)
 	params := ReadParams(spec, table)
 	return params, table.Err()
 }
 
-func setOrigin(key string) string {
-	return "--set " + strings.Trim(fmt.Sprintf("%.64q", key), `"`)
+func fillSettings(table *tomlfile.Table, settings map[string]string) {
+	for _, key := range slices.Sorted(maps.Keys(settings)) {
+		table.Set(key, settings[key], "--set "+strings.Trim(fmt.Sprintf("%.64q", key), `"`))
+	}
 }
 
 // ReadParams is ParseParams for a table, which may be nil. Faults are noted in the table.

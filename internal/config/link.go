@@ -1,0 +1,220 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/link"
+	"aqmd/internal/ratemeter"
+	"aqmd/internal/tomlfile"
+	"aqmd/internal/units"
+)
+
+// A reader holds what one link must be checked against in the others.
+type reader struct {
+	interfaces map[string]bool
+	queues     []queueRange
+	warnings   []string
+}
+
+type queueRange struct {
+	first, last int
+	owner       string
+}
+
+// A side is a direction while it is being read.
+type side struct {
+	Direction
+	name         string // "up" or "down"
+	table, outer *tomlfile.Table
+}
+
+// source returns the table that sets key for this direction.
+func (s *side) source(key string) *tomlfile.Table {
+	if !s.table.Has(key) && s.outer.Has(key) {
+		return s.outer
+	}
+	return s.table
+}
+
+func (s *side) errorf(key, format string, args ...any) { s.source(key).Errorf(key, format, args...) }
+
+func (r *reader) warn(table *tomlfile.Table, key, warning string) {
+	r.warnings = append(r.warnings, table.Where(key)+": "+warning)
+}
+
+func (r *reader) readLink(table *tomlfile.Table) Link {
+	faults := table.Faults()
+	result := Link{Interface: r.readInterface(table), Local: table.Bool("local", false)}
+	up, down := table.Table("up"), table.Table("down")
+	if !table.Has("up") && !table.Has("down") {
+		table.Errorf("", `no direction is given: add [link.up] or [link.down], with rate = "20mbit" below it`)
+	}
+	shared := readShared(table, defaultShared())
+
+	var sides []*side
+	if up != nil {
+		s := r.readSide("up", up, table, shared)
+		result.Up, sides = &s.Direction, append(sides, s)
+	}
+	if down != nil {
+		s := r.readSide("down", down, table, shared)
+		result.Down, sides = &s.Direction, append(sides, s)
+		// The two directions cannot share the link's queue number, so down takes the next free one.
+		if up != nil && !up.Has("queue") && !down.Has("queue") && shared.Queue != nil {
+			s.Queue = new(uint16(min(int(*shared.Queue)+result.Up.Queues, math.MaxUint16)))
+		}
+	}
+	readLawParams(table, shared.Law, sides)
+
+	// Values that fell back to a default would only raise false conflicts.
+	if table.Faults() == faults {
+		for _, s := range sides {
+			s.checkCombinations(result.Local)
+			r.claimQueues(s, result.Interface)
+		}
+	}
+	return result
+}
+
+func (r *reader) readInterface(table *tomlfile.Table) string {
+	table.Require("interface")
+	name := tomlfile.Get(table, "interface", "", ParseInterface)
+	if name != "" && r.interfaces[name] {
+		table.Errorf("interface", "%q has a [[link]] already: put both directions in that one", name)
+	}
+	r.interfaces[name] = true
+	if strings.HasSuffix(name, "*") || strings.HasSuffix(name, "+") {
+		r.warn(table, "interface", fmt.Sprintf("%q is taken as one exact name, not as a pattern", name))
+	}
+	return name
+}
+
+func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited shared) *side {
+	table.Require("rate")
+	rate := tomlfile.Get(table, "rate", 0, func(text string) (float64, error) {
+		rate, warning, err := ParseRate(text)
+		if warning != "" {
+			r.warn(table, "rate", warning)
+		}
+		return rate, err
+	})
+	own := readShared(table, inherited)
+	s := &side{Direction: own.Direction, name: name, table: table, outer: outer}
+	s.Rate = rate
+	s.FramingName, s.Framing = own.framing.resolve()
+	s.Headroom = *cmp.Or(own.headroom, new(link.DefaultHeadroom(name == "down")))
+	return s
+}
+
+// ParseRate is units.ParseRate, within the rates that a link may have.
+func ParseRate(text string) (bitsPerSecond float64, warning string, err error) {
+	rate, warning, err := units.ParseRate(text)
+	if err == nil && (rate < minRate || rate > maxRate) {
+		return 0, "", fmt.Errorf("%q is out of range: allowed are %s to %s", text, units.FormatRate(minRate), units.FormatRate(maxRate))
+	}
+	return rate, warning, err
+}
+
+// shared holds the keys that may stand on a link or on one of its directions.
+type shared struct {
+	Direction // Law is nil after a wrong name
+	framing   framingKeys
+	headroom  *float64 // its default depends on the direction
+}
+
+func defaultShared() shared {
+	law, _ := aqm.Lookup(aqm.DefaultName)
+	return shared{
+		Direction: Direction{Law: law, Mode: link.Modes[0], Fairness: link.Fairnesses[0], Guard: true, CE: CEByMark, GSO: GSOAuto, Queues: 1},
+		framing:   framingKeys{name: ratemeter.RawFraming},
+	}
+}
+
+// readShared returns s with what table overrides.
+func readShared(table *tomlfile.Table, s shared) shared {
+	if table.Has("aqm") {
+		s.Law = tomlfile.Get(table, "aqm", nil, ParseLaw)
+	}
+	for _, key := range append([]string{"params"}, loadKeys...) {
+		table.Has(key) // known here; readLawParams reads them once every law is known
+	}
+	s.Mode = tomlfile.Choice(table, "mode", s.Mode, link.Modes...)
+	s.Fairness = tomlfile.Choice(table, "fairness", s.Fairness, link.Fairnesses...)
+	s.framing = readFraming(table, s.framing)
+	s.headroom = tomlfile.Get(table, "headroom", s.headroom, parseHeadroom)
+	s.Guard = table.Bool("guard", s.Guard)
+	s.CE = tomlfile.Choice(table, "ce", s.CE, CEPaths...)
+	s.GSO = tomlfile.Get(table, "gso", s.GSO, parseGSO)
+	if table.Has("queue") {
+		s.Queue = new(uint16(table.Int("queue", 0, 0, math.MaxUint16)))
+	}
+	s.Queues = table.Int("queues", s.Queues, 1, maxQueues)
+	s.OwnRule = table.Bool("own_rule", s.OwnRule)
+	return s
+}
+
+func parseHeadroom(text string) (*float64, error) {
+	headroom, err := units.ParseFraction(text)
+	if err == nil && (headroom < 0 || headroom > maxHeadroom) {
+		err = fmt.Errorf(`%q is out of range: allowed are "0%%" to "%g%%"`, text, maxHeadroom*100)
+	}
+	return &headroom, err
+}
+
+func parseGSO(text string) (GSO, error) {
+	switch on, err := units.ParseSwitch(text); {
+	case err != nil:
+		return tomlfile.Choose(text, GSOSettings)
+	case on:
+		return GSOOn, nil
+	}
+	return GSOOff, nil
+}
+
+// checkCombinations refuses values that are each allowed but do not work together.
+func (s *side) checkCombinations(local bool) {
+	if s.Queues > 1 && s.Mode == link.Shape {
+		s.errorf("queues", `%d queues need mode "virtual" or "observe": a shaper keeps its packets in one`, s.Queues)
+	}
+	if s.Law != nil && s.Law.DualQueue && s.Mode != link.Shape {
+		s.errorf("aqm", `%s holds packets in two queues, so it needs mode "shape", not %q`, s.Law.Name, s.Mode)
+	}
+	if s.CE == CEByRewrite && s.GSO == GSOOn {
+		s.errorf("gso", `"on" does not work with ce "rewrite", which would break a GSO packet's checksums: allowed are "auto" and "off"`)
+	}
+	if s.OwnRule && s.CE != CEByRewrite {
+		s.errorf("own_rule", `it needs ce "rewrite", since aqmd then adds no rule that could set CE`)
+	}
+	if s.OwnRule && s.Queue == nil {
+		s.errorf("own_rule", "it needs queue, set to the number that your rule sends packets to")
+	}
+	if s.OwnRule && local {
+		s.errorf("own_rule", "it does not work with local, since your rule alone chooses the packets")
+	}
+	if s.Law != nil && s.Law.Check != nil {
+		if err := s.Law.Check(s.TypicalLink(), s.Params); err != nil {
+			s.errorf("params", "%s, %s at %s: %v", s.Law.Name, s.name, units.FormatRate(s.Rate), err)
+		}
+	}
+}
+
+func (r *reader) claimQueues(s *side, interfaceName string) {
+	if s.Queue == nil {
+		return
+	}
+	claim := queueRange{int(*s.Queue), int(*s.Queue) + s.Queues - 1, interfaceName + " " + s.name}
+	if claim.last > math.MaxUint16 {
+		s.errorf("queue", "%s would need numbers up to %d, and the last is %d", claim.owner, claim.last, math.MaxUint16)
+	}
+	for _, taken := range append([]queueRange{{LockQueue, LockQueue, "aqmd's lock against a second copy"}}, r.queues...) {
+		if claim.first <= taken.last && taken.first <= claim.last {
+			s.errorf("queue", "%s needs number %d, which %s has: choose another", claim.owner, max(claim.first, taken.first), taken.owner)
+			break
+		}
+	}
+	r.queues = append(r.queues, claim)
+}

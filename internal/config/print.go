@@ -1,0 +1,163 @@
+package config
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/ratemeter"
+	"aqmd/internal/units"
+)
+
+// Resolved is a Config as `aqmd check` prints it, with the laws' defaults filled in.
+type Resolved struct {
+	Listen   string         `json:"listen"`
+	Mark     uint32         `json:"mark"`
+	Links    []ResolvedLink `json:"links"`
+	Warnings []string       `json:"warnings"`
+}
+
+// A ResolvedLink is one interface of a Resolved.
+type ResolvedLink struct {
+	Interface string             `json:"interface"`
+	Local     bool               `json:"local"`
+	Up        *ResolvedDirection `json:"up"`
+	Down      *ResolvedDirection `json:"down"`
+}
+
+// A ResolvedDirection is one direction of a ResolvedLink.
+type ResolvedDirection struct {
+	Rate     float64                  `json:"rate_bps"`
+	Headroom float64                  `json:"headroom"`
+	AQM      string                   `json:"aqm"`
+	Params   map[string]ResolvedParam `json:"params"`
+	Mode     string                   `json:"mode"`
+	Fairness string                   `json:"fairness"`
+	Guard    bool                     `json:"guard"`
+	Framing  string                   `json:"framing"`
+	Overhead int                      `json:"overhead"` // raw framing adds the device's header to it
+	MPU      int                      `json:"mpu"`
+	Cells    string                   `json:"cells"`
+	CE       CEPath                   `json:"ce"`
+	GSO      GSO                      `json:"gso"`
+	Queue    *uint16                  `json:"queue"`
+	Queues   int                      `json:"queues"`
+	OwnRule  bool                     `json:"own_rule"`
+}
+
+// A ResolvedParam is one parameter of a law. Those that the law tunes itself have none.
+type ResolvedParam struct {
+	Value float64 `json:"value"`
+	Unit  string  `json:"unit,omitempty"`
+	Set   bool    `json:"set"` // by the user
+}
+
+var unitNames = map[aqm.Unit]string{aqm.Seconds: "seconds", aqm.Bytes: "bytes", aqm.Packets: "packets"}
+
+// Resolve returns the config in the form that is printed as JSON.
+func (c *Config) Resolve() Resolved {
+	resolved := Resolved{Listen: c.Listen, Mark: c.Mark, Warnings: append([]string{}, c.Warnings...)}
+	for _, l := range c.Links {
+		resolved.Links = append(resolved.Links, ResolvedLink{l.Interface, l.Local, l.Up.resolve(), l.Down.resolve()})
+	}
+	return resolved
+}
+
+func (d *Direction) resolve() *ResolvedDirection {
+	if d == nil {
+		return nil
+	}
+	params := map[string]ResolvedParam{}
+	for name, value := range d.Law.Resolve(d.TypicalLink(), d.Params) {
+		_, set := d.Params[name]
+		params[name] = ResolvedParam{value.Number, unitNames[value.Unit], set}
+	}
+	return &ResolvedDirection{
+		Rate: d.Rate, Headroom: d.Headroom, AQM: d.Law.Name, Params: params,
+		Mode: string(d.Mode), Fairness: string(d.Fairness), Guard: d.Guard,
+		Framing: d.FramingName, Overhead: d.Framing.Overhead, MPU: d.Framing.Minimum, Cells: CellNames[d.Framing.Cells],
+		CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
+	}
+}
+
+// Print writes the resolved settings for a person to read.
+func (c *Config) Print(w io.Writer) error {
+	var out strings.Builder
+	listen := c.Listen
+	if listen == "" {
+		listen = "off"
+	}
+	fmt.Fprintf(&out, "listen  %s\nmark    %#08x\n", listen, c.Mark)
+	for _, l := range c.Links {
+		for name, d := range l.Directions() {
+			fmt.Fprintf(&out, "\n%s %s\n", l.Interface, name)
+			for _, row := range d.rows(l.Local) {
+				fmt.Fprintf(&out, "  %-14s %s\n", row[0], row[1])
+			}
+		}
+	}
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+func (d *Direction) rows(local bool) [][2]string {
+	rows := [][2]string{
+		{"rate", units.FormatRate(d.Rate)},
+		{"headroom", fmt.Sprintf("%s%%, which leaves %s", units.FormatNumber(100*d.Headroom), units.DisplayRate(d.Rate*(1-d.Headroom)))},
+		{"mode", string(d.Mode)},
+		{"fairness", string(d.Fairness)},
+		{"aqm", d.Law.Name},
+	}
+	values := d.Law.Resolve(d.TypicalLink(), d.Params)
+	for _, param := range d.Law.Params {
+		text := param.DefaultText
+		if value, set := d.Params[param.Name]; set {
+			text = FormatParam(param, value)
+		} else if value, ok := values[param.Name]; ok {
+			text = FormatParam(param, value) + " (default)"
+		}
+		rows = append(rows, [2]string{"  " + param.Name, text})
+	}
+	return append(rows,
+		[2]string{"guard", fmt.Sprint(d.Guard)},
+		[2]string{"local", fmt.Sprint(local)},
+		[2]string{"framing", d.describeFraming()},
+		[2]string{"ce", string(d.CE)},
+		[2]string{"gso", string(d.GSO)},
+		[2]string{"queue", d.describeQueues()},
+	)
+}
+
+func (d *Direction) describeFraming() string {
+	text := d.FramingName + ": IP length"
+	if d.FramingName == ratemeter.RawFraming {
+		text += " and the device's header"
+	}
+	if d.Framing.Overhead != 0 {
+		text += fmt.Sprintf(" %+d bytes", d.Framing.Overhead)
+	}
+	if d.Framing.Minimum > 0 {
+		text += fmt.Sprintf(", at least %d", d.Framing.Minimum)
+	}
+	if d.Framing.Cells != ratemeter.NoCells {
+		text += ", in " + strings.ToUpper(CellNames[d.Framing.Cells]) + " cells"
+	}
+	return text
+}
+
+func (d *Direction) describeQueues() string {
+	text := "chosen at start"
+	switch {
+	case d.Queue != nil && d.Queues > 1:
+		text = fmt.Sprintf("%d to %d", *d.Queue, int(*d.Queue)+d.Queues-1)
+	case d.Queue != nil:
+		text = fmt.Sprint(*d.Queue)
+	case d.Queues > 1:
+		text = fmt.Sprintf("%d numbers, %s", d.Queues, text)
+	}
+	if d.OwnRule {
+		text += ", fed by your own rule"
+	}
+	return text
+}
