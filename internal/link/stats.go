@@ -1,0 +1,87 @@
+package link
+
+import "time"
+
+// Stats is a copy of a link's counters and state. Packets are counted as on the
+// wire, a GSO packet once for each segment, and a held packet when it leaves.
+type Stats struct {
+	Packets [Hold]uint64 // by Verdict; in Observe mode, the verdict that was not applied
+	Bytes   [Hold]uint64
+
+	CapablePackets uint64 // arrivals that were ECN-capable
+	GuardDrops     uint64 // of Packets[Drop], those of the overload guard
+	OverflowDrops  uint64 // of Packets[Drop], those of a full buffer
+
+	Delay Histogram // of the packets that were not dropped
+
+	Backlog float64   // bytes
+	Flows   float64   // busy flows: a smooth count that leaves trickles out
+	Law     []float64 // in the order of the law's Spec.Gauges
+}
+
+// DelayBounds are the upper bounds of a Histogram's buckets.
+var DelayBounds = [...]time.Duration{
+	100 * time.Microsecond, 250 * time.Microsecond, 500 * time.Microsecond,
+	1 * time.Millisecond, 2 * time.Millisecond, 3 * time.Millisecond, 5 * time.Millisecond, 7500 * time.Microsecond,
+	10 * time.Millisecond, 15 * time.Millisecond, 25 * time.Millisecond, 50 * time.Millisecond,
+	100 * time.Millisecond, 250 * time.Millisecond, 500 * time.Millisecond, time.Second,
+}
+
+// A Histogram counts packets by queueing delay.
+type Histogram struct {
+	Counts [len(DelayBounds) + 1]uint64 // not cumulative; the last is above every bound
+	Sum    float64                      // seconds
+}
+
+func (h *Histogram) observe(delay time.Duration, packets uint64) {
+	bucket := 0
+	for bucket < len(DelayBounds) && delay > DelayBounds[bucket] {
+		bucket++
+	}
+	h.Counts[bucket] += packets
+	h.Sum += float64(delay) * 1e-9 * float64(packets)
+}
+
+// Count is the number of packets observed.
+func (h *Histogram) Count() uint64 {
+	var total uint64
+	for _, count := range h.Counts {
+		total += count
+	}
+	return total
+}
+
+// AddCounters adds the counters of an earlier link, so that they survive its replacement.
+func (s *Stats) AddCounters(earlier *Stats) {
+	for verdict := range s.Packets {
+		s.Packets[verdict] += earlier.Packets[verdict]
+		s.Bytes[verdict] += earlier.Bytes[verdict]
+	}
+	s.CapablePackets += earlier.CapablePackets
+	s.GuardDrops += earlier.GuardDrops
+	s.OverflowDrops += earlier.OverflowDrops
+	for bucket, count := range earlier.Delay.Counts {
+		s.Delay.Counts[bucket] += count
+	}
+	s.Delay.Sum += earlier.Delay.Sum
+}
+
+func (l *Link) count(verdict Verdict, bytes float64, packets uint64) {
+	l.stats.Packets[verdict] += packets
+	l.stats.Bytes[verdict] += uint64(bytes)
+	if verdict != Accept {
+		l.period.load.Signalled += bytes
+	}
+}
+
+// Snapshot returns the link's statistics at now.
+func (l *Link) Snapshot(now time.Duration) Stats {
+	stats := l.stats
+	stats.Backlog = l.Backlog(now)
+	// Flows are counted by arriving packets, so on a silent link the count is stale.
+	if now < l.period.end+memoryPeriods*l.period.length {
+		stats.Flows = l.shares.busyFlows
+	}
+	stats.Law = l.law.State(make([]float64, 0, len(l.config.Law.Gauges)))
+	return stats
+}
