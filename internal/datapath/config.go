@@ -1,0 +1,82 @@
+package datapath
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+
+	"aqmd/internal/link"
+	"aqmd/internal/packet"
+	"aqmd/internal/ratemeter"
+	"aqmd/internal/verdict"
+)
+
+// Config describes one link and the kernel queues that feed it.
+type Config struct {
+	Queue   uint16 // the first queue number
+	Queues  int    // consecutive queues, each with its own loop; 0 means 1
+	Rewrite bool   // set CE by returning the changed packet, not through Mark
+	Mark    uint32 // the packet-mark bit that asks a later chain for CE
+	GSO     bool   // take packets unsegmented; ignored with Rewrite. See GSOSuits
+	MTU     int
+	Framing ratemeter.Framing
+	Link    link.Config
+}
+
+// GSOSuits reports whether a link of this rate, in bits a second, should take
+// GSO packets whole. Each gets one verdict, so the largest must be small beside
+// a 5 ms buffer. Below that the kernel segments them first, which is exact.
+func GSOSuits(rate float64) bool {
+	const largest, buffer, fraction = 65536, 0.005, 0.1
+	return largest <= fraction*buffer*rate/8
+}
+
+func (c *Config) loops() int { return max(1, c.Queues) }
+
+func (c *Config) check() error {
+	switch {
+	case int(c.Queue)+c.loops()-1 > math.MaxUint16:
+		return fmt.Errorf("%d queues from number %d pass the last queue number, %d", c.loops(), c.Queue, math.MaxUint16)
+	case c.loops() > 1 && c.Link.Mode == link.Shape:
+		return errors.New("shape mode takes one queue, since one loop must order all its packets")
+	case !c.Rewrite && c.Mark == 0:
+		return errors.New("setting CE by mark needs a mark bit")
+	default:
+		return nil
+	}
+}
+
+func (c *Config) open(index int) (verdict.Queue, error) {
+	if c.Rewrite {
+		return verdict.OpenRewrite(c.Queue+uint16(index), c.queueOptions())
+	}
+	return verdict.OpenTuned(c.Queue+uint16(index), c.queueOptions())
+}
+
+func (c *Config) queueOptions() verdict.Options {
+	// The unread packets ride out a stall of the loop. More of them would only
+	// add delay under a flood, and strand more if the daemon froze.
+	const stallSeconds, packetBits, fewest, most = 0.05, 12000, 1024, 4096
+	options := verdict.Options{
+		Mark:    c.Mark,
+		GSO:     c.GSO,
+		Headers: packet.HeaderBytes,
+		Unread:  int(min(max(c.Link.Rate*stallSeconds/packetBits, fewest), most)),
+	}
+	switch c.Link.Mode {
+	case link.Shape:
+		options.Held = link.MaxHeld
+	case link.Observe:
+		options.Mark = 0 // not even a conflicting bit is cleared
+	case link.Virtual:
+	}
+	return options
+}
+
+// sameButRate reports whether a link made from a can serve as b after SetRate.
+func sameButRate(a, b *link.Config) bool {
+	return a.Headroom == b.Headroom && a.Downstream == b.Downstream && a.Mode == b.Mode &&
+		a.Fairness == b.Fairness && a.Packet == b.Packet && a.Law == b.Law &&
+		maps.Equal(a.Params, b.Params) && a.Buffer == b.Buffer && a.NoGuard == b.NoGuard
+}

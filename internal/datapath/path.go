@@ -1,0 +1,208 @@
+// Package datapath runs the packet loops of one link: from the kernel's queues,
+// through the link, and back as verdicts.
+package datapath
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"aqmd/internal/link"
+	"aqmd/internal/packet"
+	"aqmd/internal/verdict"
+)
+
+// The reasons why Start cannot bind, for errors.Is.
+var (
+	ErrNoPrivilege = verdict.ErrNoPrivilege
+	ErrQueueTaken  = verdict.ErrQueueTaken
+	ErrNoSupport   = verdict.ErrNoSupport
+)
+
+var (
+	errStopped      = errors.New("the packet path has stopped")
+	errOtherNumbers = errors.New("a running packet path cannot change its queue numbers")
+)
+
+// A Path is a running link. Its methods are safe for concurrent use.
+type Path struct {
+	shared shared
+	key    packet.Key
+	failed chan error
+
+	// control guards the rest. To change a loop, its holder first halts them all.
+	control sync.Mutex
+	config  Config
+	loops   []*loop // empty once stopped
+	running sync.WaitGroup
+}
+
+// Start binds the queues, in the calling thread's network namespace, and runs their loops.
+func Start(config Config) (*Path, error) {
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), config: config}
+	p.shared.start(config.Link)
+	for index := range config.loops() {
+		queue, err := config.open(index)
+		if err != nil {
+			return nil, errors.Join(err, p.close())
+		}
+		p.loops = append(p.loops, newLoop(&p.shared, queue))
+	}
+	p.resume()
+	return p, nil
+}
+
+// Reconfigure applies a config with the same queue numbers and loses no packet.
+// A link that changes in nothing but its rate keeps its state; otherwise the
+// packets that it holds are released. Counters carry on either way.
+//
+// A config that is refused changes nothing. A later error stops the path, and also arrives on Failed.
+func (p *Path) Reconfigure(config Config) error {
+	p.control.Lock()
+	defer p.control.Unlock()
+	if len(p.loops) == 0 {
+		return errStopped
+	}
+	if config.Queue != p.config.Queue || config.loops() != len(p.loops) {
+		return errOtherNumbers
+	}
+	if err := config.check(); err != nil {
+		return err
+	}
+	p.halt()
+	if err := p.apply(config); err != nil {
+		err = errors.Join(err, p.close())
+		p.fail(err)
+		return err
+	}
+	p.resume()
+	return nil
+}
+
+func (p *Path) apply(config Config) error {
+	keepLink, keepQueues := sameButRate(&p.config.Link, &config.Link), config.Rewrite == p.config.Rewrite
+	if !keepLink || !keepQueues {
+		if err := p.loops[0].flush(); err != nil {
+			return err
+		}
+	}
+	if !keepLink {
+		p.shared.replace(config.Link)
+	} else if config.Link.Rate != p.config.Link.Rate {
+		p.shared.setRate(config.Link.Rate)
+	}
+	p.config = config
+
+	for index, l := range p.loops {
+		if keepQueues {
+			if err := l.queue.Configure(config.queueOptions()); err != nil {
+				return err
+			}
+			continue
+		}
+		err := l.queue.Close()
+		if l.queue = nil; err == nil {
+			l.queue, err = config.open(index)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Snapshot returns the counters and the link's state. It still works after Stop.
+func (p *Path) Snapshot() Snapshot { return p.shared.snapshot() }
+
+// Alive reports whether every loop completes a turn within the timeout. It wakes idle ones.
+func (p *Path) Alive(timeout time.Duration) bool {
+	p.control.Lock()
+	loops := p.loops
+	before := make([]uint32, len(loops))
+	for i, l := range loops {
+		before[i] = l.turns.Load()
+		l.queue.Wake()
+	}
+	p.control.Unlock()
+
+	deadline := time.Now().Add(timeout)
+	for i, l := range loops {
+		for pause := time.Millisecond; l.turns.Load() == before[i]; pause *= 2 {
+			left := time.Until(deadline)
+			if left <= 0 {
+				return false
+			}
+			time.Sleep(min(pause, left))
+		}
+	}
+	return len(loops) > 0
+}
+
+// Failed delivers the first error that ended a loop. The caller should then Stop.
+func (p *Path) Failed() <-chan error { return p.failed }
+
+// Stop releases held packets, accepts unread ones and unbinds. Remove the queue
+// rule first, or give it the bypass flag. A second call does nothing.
+func (p *Path) Stop() error {
+	p.control.Lock()
+	defer p.control.Unlock()
+	if len(p.loops) == 0 {
+		return nil
+	}
+	p.halt()
+	return errors.Join(p.loops[0].flush(), p.close())
+}
+
+func (p *Path) resume() {
+	for _, l := range p.loops {
+		l.configure(&p.config, p.key)
+		p.running.Go(func() {
+			if err := l.run(); err != nil {
+				p.fail(err)
+			}
+		})
+	}
+}
+
+// halt ends the loops. Packets wait in the kernel meanwhile.
+func (p *Path) halt() {
+	for _, l := range p.loops {
+		l.halted.Store(true)
+		l.queue.Wake()
+	}
+	p.running.Wait()
+}
+
+func (p *Path) fail(err error) {
+	select {
+	case p.failed <- err:
+	default:
+	}
+}
+
+func (p *Path) close() (err error) {
+	for _, l := range p.loops {
+		if l.queue != nil {
+			err = errors.Join(err, l.queue.Close())
+		}
+	}
+	p.loops = nil
+	return err
+}
+
+// A Snapshot is the link's state, with the path's own counters.
+type Snapshot struct {
+	link.Stats
+	Counters
+}
+
+// Counters count queue messages, so a GSO packet is one.
+type Counters struct {
+	Seen          uint64 // read from the kernel
+	Passed        uint64 // accepted, marked or not; counted before the verdict is sent
+	MarkConflicts uint64 // arrived with aqmd's mark bit already set
+	Malformed     uint64
+}

@@ -1,0 +1,128 @@
+package datapath
+
+import (
+	"sync"
+	"time"
+
+	"aqmd/internal/link"
+	"aqmd/internal/verdict"
+)
+
+// shared is what a path's loops have in common. A loop takes the lock once for
+// each batch, and makes no system call while it holds it.
+type shared struct {
+	mu       sync.Mutex
+	epoch    time.Time
+	link     *link.Link
+	earlier  link.Stats // the totals of links since replaced
+	counters Counters
+}
+
+// A batch is one turn's work on the link.
+type batch struct {
+	arrivals             []link.Packet
+	conflicts, malformed uint64
+
+	decisions []verdict.Decision
+	now       time.Duration
+	holding   bool          // the link holds packets,
+	due       time.Duration // and releases the next at this time
+}
+
+func (s *shared) start(config link.Config) {
+	s.epoch, s.link = time.Now(), link.New(config)
+}
+
+// now is read under the lock, so that it never goes back from one loop to the next.
+func (s *shared) now() time.Duration { return time.Since(s.epoch) }
+
+// judge turns a batch's arrivals, and the held packets that are due, into decisions.
+func (s *shared) judge(b *batch) {
+	b.decisions = b.decisions[:0]
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	b.now = s.now()
+	s.counters.Seen += uint64(len(b.arrivals))
+	s.counters.MarkConflicts += b.conflicts
+	s.counters.Malformed += b.malformed
+
+	// Packets that a late wake-up left behind are not a backlog for arrivals to find.
+	if b.holding {
+		s.release(b)
+	}
+	for i := range b.arrivals {
+		arrival := &b.arrivals[i]
+		if v := s.link.Arrive(b.now, arrival); v == link.Hold {
+			b.holding = true
+		} else {
+			s.decide(b, arrival.ID, v)
+		}
+	}
+	if b.holding {
+		s.release(b)
+		b.due, b.holding = s.link.NextRelease()
+	}
+}
+
+func (s *shared) release(b *batch) {
+	for {
+		id, v, ok := s.link.Release(b.now)
+		if !ok {
+			return
+		}
+		s.decide(b, id, v)
+	}
+}
+
+// flush turns every held packet into a decision.
+func (s *shared) flush(b *batch) {
+	b.decisions, b.holding = b.decisions[:0], false
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for {
+		id, v, ok := s.link.Flush()
+		if !ok {
+			return
+		}
+		s.decide(b, id, v)
+	}
+}
+
+func (s *shared) decide(b *batch, id uint64, v link.Verdict) {
+	decision := verdict.Decision{Ticket: verdict.Ticket(id)}
+	if v == link.Drop {
+		decision.Action = verdict.Drop
+	} else {
+		s.counters.Passed++
+		if v == link.Mark {
+			decision.Action = verdict.SetCE
+		}
+	}
+	b.decisions = append(b.decisions, decision)
+}
+
+func (s *shared) setRate(rate float64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.link.SetRate(s.now(), rate)
+}
+
+// replace starts a new link. Its clock starts anew too, as a law expects.
+func (s *shared) replace(config link.Config) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.earlier = s.totals()
+	s.start(config)
+}
+
+func (s *shared) snapshot() Snapshot {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return Snapshot{Stats: s.totals(), Counters: s.counters}
+}
+
+func (s *shared) totals() link.Stats {
+	stats := s.link.Snapshot(s.now())
+	stats.AddCounters(&s.earlier)
+	return stats
+}
