@@ -13,7 +13,19 @@ type Report struct {
 	QueueRule string `json:"queue_rule,omitempty"`
 	// Warnings concern the whole daemon, such as a refused reload. Each names its remedy.
 	Warnings []string `json:"warnings"`
-	Links    []Link   `json:"links"`
+	// WarningCounts counts the warnings, the links' too, by kind. Every kind is present.
+	WarningCounts map[string]int `json:"warning_counts"`
+	TableRestores uint64         `json:"table_restores"`
+	Reloads       Reloads        `json:"reloads"`
+	Links         []Link         `json:"links"`
+}
+
+// Reloads counts the attempts to load the config again.
+type Reloads struct {
+	Succeeded uint64 `json:"succeeded"`
+	Failed    uint64 `json:"failed"`
+	// LastError says why the latest one failed. It is empty if it did not.
+	LastError string `json:"last_error,omitempty"`
 }
 
 // A State says whether a link's packets can reach aqmd.
@@ -21,9 +33,10 @@ type State string
 
 // The states.
 const (
-	Active  State = "active"
-	Waiting State = "waiting" // no interface has that name yet
-	Down    State = "down"    // the interface exists and is down
+	Active    State = "active"
+	Waiting   State = "waiting"   // no interface has that name yet
+	Down      State = "down"      // the interface exists and is down
+	Unmanaged State = "unmanaged" // the interface is up, but its packets cannot reach aqmd; a warning says why
 )
 
 // A Link is one direction of one interface.
@@ -36,6 +49,7 @@ type Link struct {
 	Mode      string  `json:"mode"`
 	Fairness  string  `json:"fairness"`
 	Framing   string  `json:"framing"`
+	CE        string  `json:"ce"`
 	Queue     uint16  `json:"queue"` // the first queue number
 	Queues    int     `json:"queues"`
 
@@ -45,9 +59,13 @@ type Link struct {
 	GuardDrops     uint64    `json:"guard_drops"`
 	OverflowDrops  uint64    `json:"overflow_drops"`
 	Bypassed       uint64    `json:"bypassed_packets"`
+	Malformed      uint64    `json:"malformed_packets"`
+	MarkConflicts  uint64    `json:"mark_conflicts"`
 	Delay          Histogram `json:"queue_delay"`
 	BacklogBytes   float64   `json:"backlog_bytes"`
 	Flows          float64   `json:"flows"`
+	// PeakUse is the busiest second's throughput over Rate, since Rate was set.
+	PeakUse float64 `json:"peak_use"`
 
 	// Law holds the law's gauges, in the order of its declaration.
 	Law      []Gauge  `json:"law"`
