@@ -43,7 +43,7 @@ var dualPI2Spec = Spec{
 	Source:  "RFC 9332, appendix A",
 	Params:  []Param{dualTarget, dualStep, dualAlpha, dualBeta, dualInterval, dualCoupling},
 	Gauges: []Gauge{
-		{"probability", "Probability that a packet is signalled."},
+		probabilityGauge,
 		{"l4s_probability", "Probability that the classic queue imposes on L4S packets."},
 	},
 	AtDeparture: true,

@@ -7,6 +7,20 @@ const DefaultName = "avq"
 
 var registry = []*Spec{
 	&avqSpec,
+	&avqREDSpec,
+	&gkvqSpec,
+	&redSpec,
+	&aredSpec,
+	&pSpec,
+	&piSpec,
+	&remSpec,
+	&vrcSpec,
+	&aaqmSpec,
+	&blueSpec,
+	&tailDropSpec,
+	&codelSpec,
+	&pieSpec,
+	&dualPI2Spec,
 }
 
 // All returns every law, in the order in which they are listed to users.
