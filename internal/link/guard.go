@@ -71,12 +71,20 @@ func (g *guard) drops(now time.Duration, bytes, backlog float64, flow *account, 
 	}
 	if standing == above {
 		flow.offeredAbove = true
-		if flow.deaf() && (backlog > g.threshold || loss > 0 && g.random.Float64() < loss) {
+		if flow.deaf() && g.random.Float64() >= min(g.admits(flow, backlog), 1-loss) {
 			g.busyUntil = now + signalSpacing
 			return true
 		}
 	}
 	return backlog > guardSteps[standing]*g.threshold
+}
+
+// admits is the fraction of a deaf flow's packets to let in: what cuts the flow
+// to its share when the backlog is at the threshold, and none a little above it.
+// Dropping whatever finds the queue full would favour whoever sends the most.
+func (g *guard) admits(flow *account, backlog float64) float64 {
+	const span = 0.25 // of the threshold
+	return flow.entitled() * (1 + (1-backlog/g.threshold)/span)
 }
 
 // spares reports whether flow is still answering its last signal, in an overload not of its making.

@@ -128,7 +128,7 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 		l.stats.CapablePackets += segments(p)
 	}
 
-	standing := l.standing(flow, backlog)
+	standing := l.standing(flow, bytes, backlog)
 	verdict := Drop
 	if !l.refuses(now, p, flow, standing, backlog) {
 		verdict = l.judge(now, p, flow, standing, backlog)
@@ -153,12 +153,12 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 
 // standing compares a flow with its fair share. Once packets wait in a fair
 // scheduler, the queues themselves tell that sooner and better than past rates do.
-func (l *Link) standing(flow *account, backlog float64) standing {
+func (l *Link) standing(flow *account, bytes, backlog float64) standing {
 	byRate := l.shares.standing(flow)
 	if l.shaper == nil || l.shaper.fair == nil || byRate == sparse || backlog < l.guard.ceiling/2 {
 		return byRate
 	}
-	if l.shaper.fair.waitsLongest(flow) {
+	if l.shaper.fair.waitsLongest(flow, bytes) {
 		return above
 	}
 	return below

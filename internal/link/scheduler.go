@@ -84,8 +84,8 @@ func (q *fairQueue) pop() *held {
 	return p
 }
 
-// waitsLongest reports whether flow's queue, served at its share, would take as
-// long to send as all queues together. That is always true of at least one flow.
-func (q *fairQueue) waitsLongest(flow *account) bool {
-	return flow.pins > 0 && flow.queue.bytes*float64(q.hosts.size*flow.parent.round.size) >= q.bytes
+// waitsLongest reports whether a new packet of flow, served at the flow's share,
+// would wait as long as in one queue for all. That holds for at least one flow.
+func (q *fairQueue) waitsLongest(flow *account, bytes float64) bool {
+	return (flow.queue.bytes+bytes)*float64(q.hosts.size*max(flow.parent.round.size, 1)) >= q.bytes
 }

@@ -109,6 +109,14 @@ func (s *shares) standing(flow *account) standing {
 	}
 }
 
+// entitled is the fraction of an account's traffic that lies within its share.
+func (a *account) entitled() float64 {
+	if a.parent == nil {
+		return 1
+	}
+	return min(a.parent.level*a.parent.usage/a.usage, 1)
+}
+
 // update recomputes the shares, then ages all usage and returns the fraction kept.
 func (s *shares) update(elapsed, memory time.Duration, capacity float64) (kept float64) {
 	s.window += elapsed.Seconds()

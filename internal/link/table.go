@@ -1,6 +1,9 @@
 package link
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // An account is the state of one flow, of one host, or of the whole link. Each
 // but the last has a parent, whose share it divides with its siblings.
@@ -24,6 +27,9 @@ const (
 	ways     = 8
 	guestWay = ways - 1
 )
+
+// forgotten is the usage, in bytes, below which an account is freed.
+const forgotten = 8
 
 // A table is a set-associative store of accounts, of fixed size.
 type table struct {
@@ -64,15 +70,22 @@ func (t *table) guest(key uint64) *account { return &t.accounts[t.set(key)+guest
 
 // claim gives key the least used account of its set that is not pinned, so a
 // flood of new keys displaces its own kind and leaves busy accounts alone.
-// With all pinned, key joins the guests.
+// Where only busy ones are not pinned, key joins the guests.
 func (t *table) claim(key uint64, parent *account) *account {
+	const busy = 4 // times the least usage in the set
 	first := t.set(key)
-	chosen := first + guestWay
+	chosen, least, leastUnpinned := 0, math.MaxFloat64, math.MaxFloat64
 	for i := first; i < first+guestWay; i++ {
 		candidate := &t.accounts[i]
-		if candidate.pins == 0 && (chosen == first+guestWay || candidate.usage < t.accounts[chosen].usage) {
-			chosen = i
+		if candidate.usage < least {
+			least = candidate.usage
 		}
+		if candidate.pins == 0 && candidate.usage < leastUnpinned {
+			chosen, leastUnpinned = i, candidate.usage
+		}
+	}
+	if leastUnpinned > busy*max(least, forgotten) {
+		chosen = first + guestWay
 	}
 	a := &t.accounts[chosen]
 	if a.pins > 0 {
@@ -91,7 +104,6 @@ func (t *table) claim(key uint64, parent *account) *account {
 
 // fade multiplies every usage by kept, and frees the accounts that are left with next to none.
 func (t *table) fade(kept float64) {
-	const forgotten = 8 // bytes
 	active := t.active[:0]
 	for _, a := range t.active {
 		a.usage *= kept
