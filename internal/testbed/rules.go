@@ -1,0 +1,70 @@
+package testbed
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/google/nftables/xt"
+	"golang.org/x/sys/unix"
+)
+
+// addChain puts chain and its rules into the namespace's table "testbed".
+func addChain(ns *Namespace, chain nftables.Chain, rules ...[]expr.Any) error {
+	return ns.Do(func() error {
+		conn, err := nftables.New()
+		if err != nil {
+			return err
+		}
+		chain.Table = conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "testbed"})
+		conn.AddChain(&chain)
+		for _, rule := range rules {
+			conn.AddRule(&nftables.Rule{Table: chain.Table, Chain: &chain, Exprs: rule})
+		}
+		return conn.Flush()
+	})
+}
+
+func matchMeta(key expr.MetaKey, value []byte) []expr.Any {
+	return []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Register: 1, Data: value}}
+}
+
+func masquerade(router *Namespace) error {
+	chain := nftables.Chain{Name: "nat", Type: nftables.ChainTypeNAT, Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource}
+	return addChain(router, chain, append(matchMeta(expr.MetaKeyOIFNAME, []byte(WAN+"\x00")), &expr.Masq{}))
+}
+
+// queueFromServer sends what the modem forwards from the server's nth addresses to queue n.
+func queueFromServer(modem *Namespace, n uint16) error {
+	native := queueFromServerWith(modem, n, &expr.Queue{Num: n})
+	if native == nil {
+		return nil
+	}
+	// Without nft_queue, the iptables target does the same. It takes a first queue, a count and flags.
+	info := make(xt.Unknown, 8)
+	binary.NativeEndian.PutUint16(info, n)
+	binary.NativeEndian.PutUint16(info[2:], 1)
+	if compat := queueFromServerWith(modem, n, &expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info}); compat != nil {
+		return fmt.Errorf("the kernel needs nft_queue, or nft_compat and xt_NFQUEUE: %w", errors.Join(native, compat))
+	}
+	return nil
+}
+
+func queueFromServerWith(modem *Namespace, n uint16, queue expr.Any) error {
+	var rules [][]expr.Any
+	for family, sourceLastByte := range map[byte]uint32{unix.NFPROTO_IPV4: 15, unix.NFPROTO_IPV6: 23} {
+		rules = append(rules, slices.Concat(
+			matchMeta(expr.MetaKeyIIFNAME, []byte(ModemOutside+"\x00")),
+			matchMeta(expr.MetaKeyNFPROTO, []byte{family}),
+			[]expr.Any{
+				&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: sourceLastByte, Len: 1},
+				&expr.Cmp{Register: 1, Data: []byte{byte(firstHost + n)}},
+				queue,
+			}))
+	}
+	chain := nftables.Chain{Name: "delay", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter}
+	return addChain(modem, chain, rules...)
+}

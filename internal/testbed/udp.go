@@ -1,0 +1,180 @@
+package testbed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"aqmd/internal/ecn"
+)
+
+// A UDP describes a stream at a constant rate that ignores all congestion.
+type UDP struct {
+	Route
+	Schedule
+	// Rate is in bits a second, counted as the bottleneck does.
+	Rate float64
+	// FrameBytes is each packet's size as the bottleneck counts it. 0 means the largest.
+	FrameBytes int
+	ECN        ecn.Codepoint
+	// Down makes the server the sender.
+	Down bool
+}
+
+// A Flood is a running UDP stream.
+type Flood struct {
+	task
+	payloadBytes           int
+	sent, received, marked atomic.Uint64
+}
+
+// FloodStats counts a flood's packets from its start.
+type FloodStats struct {
+	Sent, Received uint64
+	// Marked counts those received with CE.
+	Marked uint64
+	// Bytes counts the payload received.
+	Bytes uint64
+}
+
+// StartUDP starts a flood in the background. A later failure shows in Err.
+func (tb *Testbed) StartUDP(spec UDP) (*Flood, error) {
+	client, server, err := tb.topology.ends(spec.Route, serverSubnet)
+	if err != nil {
+		return nil, err
+	}
+	frame, headers := cmp.Or(spec.FrameBytes, FrameBytes), 14+20+8
+	if spec.IPv6 {
+		headers += 20
+	}
+	if frame < headers || frame > FrameBytes {
+		return nil, fmt.Errorf("UDP frames of %d bytes: must be from %d to %d", frame, headers, FrameBytes)
+	}
+	if !(spec.Rate > 0 && spec.Rate <= MaxRate) {
+		return nil, fmt.Errorf("UDP at %g bit/s: must be above 0 and at most 100 Gbit/s", spec.Rate)
+	}
+	near, err := listenUDP(tb.Client, client, spec.ECN)
+	if err != nil {
+		return nil, err
+	}
+	far, err := listenUDP(tb.Server, server, spec.ECN)
+	if err != nil {
+		_ = near.Close()
+		return nil, err
+	}
+
+	flood := &Flood{payloadBytes: frame - headers}
+	flood.task = tb.spawn("UDP flood", func(ctx context.Context) (err error) {
+		defer near.Close()
+		defer far.Close()
+		sender, receiver, to := near, far, far.LocalAddr().(*net.UDPAddr).AddrPort()
+		if spec.Down {
+			sender, receiver = far, near
+			if to, err = introduce(ctx, near, far); err != nil {
+				return err
+			}
+		}
+		go flood.count(receiver)
+		return spec.run(ctx, func(ctx context.Context) error {
+			return flood.send(ctx, sender, to, spec.Rate/8/float64(frame))
+		})
+	})
+	return flood, nil
+}
+
+func listenUDP(ns *Namespace, addr netip.Addr, codepoint ecn.Codepoint) (conn *net.UDPConn, err error) {
+	if err := ns.Do(func() error {
+		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, 0)))
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	level, set, report := unix.IPPROTO_IP, unix.IP_TOS, unix.IP_RECVTOS
+	if addr.Is6() {
+		level, set, report = unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_RECVTCLASS
+	}
+	if err := errors.Join(conn.SetReadBuffer(4<<20), controlConn(conn, func(fd int) error {
+		return errors.Join(unix.SetsockoptInt(fd, level, set, int(codepoint)), unix.SetsockoptInt(fd, level, report, 1))
+	})); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+// introduce opens the way through NAT, and returns the client's address as the server sees it.
+func introduce(ctx context.Context, near, far *net.UDPConn) (netip.AddrPort, error) {
+	for ctx.Err() == nil {
+		if _, err := near.WriteTo(nil, far.LocalAddr()); err != nil {
+			return netip.AddrPort{}, err
+		}
+		if err := far.SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
+			return netip.AddrPort{}, err
+		}
+		if _, from, err := far.ReadFromUDPAddrPort(make([]byte, 1)); err == nil {
+			return from, nil
+		}
+	}
+	return netip.AddrPort{}, ctx.Err()
+}
+
+func (f *Flood) send(ctx context.Context, conn *net.UDPConn, to netip.AddrPort, perSecond float64) error {
+	// After a stall, catching up in one burst would be a different load from the one asked for.
+	const maxCatchUp = 5 * time.Millisecond
+	// Go's own timers are a millisecond coarse, which is as much as the delays being measured.
+	const shortestSleep, longestSleep = 200 * time.Microsecond, 20 * time.Millisecond
+	credit, last := 1.0, time.Now()
+	for ctx.Err() == nil {
+		for ; credit >= 1; credit-- {
+			if _, err := conn.WriteToUDPAddrPort(payload[:f.payloadBytes], to); err != nil {
+				return err
+			}
+			f.sent.Add(1)
+		}
+		pause := min(max(time.Duration((1-credit)/perSecond*1e9), shortestSleep), longestSleep)
+		timeout := unix.NsecToTimespec(int64(pause))
+		_ = unix.Nanosleep(&timeout, nil)
+		now := time.Now()
+		credit += min(now.Sub(last), pause+maxCatchUp).Seconds() * perSecond
+		last = now
+	}
+	return nil
+}
+
+// count reads until conn is closed.
+func (f *Flood) count(conn *net.UDPConn) {
+	data, ancillary := make([]byte, 1), make([]byte, unix.CmsgSpace(4))
+	for {
+		_, n, _, _, err := conn.ReadMsgUDPAddrPort(data, ancillary)
+		if err != nil {
+			return
+		}
+		f.received.Add(1)
+		if n < unix.CmsgLen(1) {
+			continue
+		}
+		// The traffic class is a byte for IPv4 and a native int for IPv6, whose other bytes are zero.
+		var class byte
+		if _, value, _, err := unix.ParseOneSocketControlMessage(ancillary[:n]); err == nil {
+			for _, b := range value {
+				class |= b
+			}
+		}
+		if ecn.Codepoint(class&3) == ecn.CE {
+			f.marked.Add(1)
+		}
+	}
+}
+
+// Stats reads the flood's counters.
+func (f *Flood) Stats() FloodStats {
+	received := f.received.Load()
+	return FloodStats{Sent: f.sent.Load(), Received: received, Marked: f.marked.Load(), Bytes: received * uint64(f.payloadBytes)}
+}
