@@ -28,7 +28,7 @@ func linkFlags() []linkFlag {
 		{name: "up", usage: "`RATE` that the bottleneck carries away from the interface, such as 20mbit"},
 		{name: "down", usage: "`RATE` that the bottleneck carries towards it"},
 		{name: "aqm", usage: "control `LAW`", choices: config.LawNames()},
-		{name: "mode", usage: "`MODE`", choices: texts(link.Modes)},
+		{name: "mode", usage: "`MODE` of managing the queue", choices: texts(link.Modes)},
 		{name: "fairness", usage: "`KIND` of fairness", choices: texts(link.Fairnesses)},
 		{name: "flows", usage: "`COUNT` of flows that a self-tuning law assumes (default: estimated)"},
 		{name: "rtt", usage: "round-trip `TIME` that a self-tuning law assumes (default: estimated)"},
@@ -62,7 +62,7 @@ func bindLinkFlags(command *cobra.Command) (load func() (config.Config, error)) 
 	flags.Var(onceFlag{files, "config", false}, "config", "config `FILE` (default "+config.DefaultPath+")")
 	for _, flag := range linkFlags() {
 		if flag.choices != nil {
-			flag.usage += ": " + flag.choices[0] + " (default), " + strings.Join(flag.choices[1:], ", ")
+			flag.usage += ": " + strings.Join(flag.choices, ", ") + " (default " + flag.choices[0] + ")"
 		}
 		added := flags.VarPF(onceFlag{given.Values, flag.name, flag.isSwitch}, flag.name, "", flag.usage)
 		if flag.isSwitch {

@@ -34,7 +34,7 @@ const (
 type Config struct {
 	Listen   string // empty turns HTTP off
 	Mark     uint32 // the one bit of the packet mark that asks for CE
-	Links    []Link
+	Links    []Link // empty only for a file that is all comments
 	Warnings []string
 }
 

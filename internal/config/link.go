@@ -105,6 +105,9 @@ func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited s
 	own := readShared(table, inherited)
 	s := &side{Direction: own.Direction, name: name, table: table, outer: outer}
 	s.Rate = rate
+	if s.Law != nil && s.Law.DualQueue && !s.source("mode").Has("mode") {
+		s.Mode = link.Shape
+	}
 	s.FramingName, s.Framing = own.framing.resolve()
 	s.Headroom = *cmp.Or(own.headroom, new(link.DefaultHeadroom(name == "down")))
 	return s
@@ -181,7 +184,7 @@ func (s *side) checkCombinations(local bool) {
 		s.errorf("queues", `%d queues need mode "virtual" or "observe": a shaper keeps its packets in one`, s.Queues)
 	}
 	if s.Law != nil && s.Law.DualQueue && s.Mode != link.Shape {
-		s.errorf("aqm", `%s holds packets in two queues, so it needs mode "shape", not %q`, s.Law.Name, s.Mode)
+		s.errorf("mode", `%q does not suit %s, which holds packets in two queues: allowed is "shape"`, s.Mode, s.Law.Name)
 	}
 	if s.CE == CEByRewrite && s.GSO == GSOOn {
 		s.errorf("gso", `"on" does not work with ce "rewrite", which would break a GSO packet's checksums: allowed are "auto" and "off"`)

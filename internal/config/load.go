@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -18,8 +19,7 @@ import (
 	"aqmd/internal/tomlfile"
 )
 
-// ErrNoLinks comes, wrapped, with a Config that is valid but manages nothing.
-var ErrNoLinks = errors.New(`no link is configured: add [[link]] with interface = "wan", and below it [link.up] with rate = "20mbit"`)
+const noLinks = `no link is configured: add [[link]] with interface = "wan", and below it [link.up] with rate = "20mbit"`
 
 // Load reads the file at path.
 func Load(path string) (Config, error) { return Flags{Path: path}.Load() }
@@ -60,11 +60,18 @@ func (f Flags) parse(data []byte) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
+	// The file that a package installs is all comments, and is valid. One that is
+	// empty or stops before its first link was more likely cut short.
+	isTemplate := root.Empty() && bytes.ContainsRune(data, '#')
 	config, err := f.read(root)
-	if err == nil && len(config.Links) == 0 {
-		err = fmt.Errorf("%s: %w", f.Path, ErrNoLinks)
+	switch {
+	case err != nil || len(config.Links) > 0:
+		return config, err
+	case isTemplate:
+		config.Warnings = []string{f.Path + ": " + noLinks}
+		return config, nil
 	}
-	return config, err
+	return Config{}, errors.New(f.Path + ": " + noLinks)
 }
 
 // loadLink puts the flags into the tables that a file would have.
@@ -147,7 +154,9 @@ const maxInterfaceName = 15
 // ParseInterface checks a name by the rules of the kernel's dev_valid_name. It
 // also refuses %, which the kernel expands, and characters that do not print.
 func ParseInterface(name string) (string, error) {
-	forbidden := func(r rune) bool { return strings.ContainsRune("/:% ", r) || !unicode.IsPrint(r) }
+	forbidden := func(r rune) bool {
+		return strings.ContainsRune("/:% ", r) || !unicode.IsPrint(r) || r == unicode.ReplacementChar
+	}
 	const kernelSpace = 0xa0 // the kernel's isspace is Latin-1
 	switch {
 	case name == "" || len(name) > maxInterfaceName:

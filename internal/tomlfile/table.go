@@ -86,6 +86,9 @@ func (t *Table) lookup(key string) *value {
 // Has reports whether key is set.
 func (t *Table) Has(key string) bool { return t.lookup(key) != nil }
 
+// Empty reports whether no key is set.
+func (t *Table) Empty() bool { return t == nil || len(t.values) == 0 }
+
 // Keys lists the keys as they were written, for a table whose keys vary. It
 // takes the check for unknown keys over from Err.
 func (t *Table) Keys() []string {
