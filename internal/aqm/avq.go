@@ -85,7 +85,7 @@ func (a *avq) Decide(p *Packet) Action {
 
 // drain is VQ = max(VQ − C̃·Δt, 0). It returns Δt in seconds.
 func (a *avq) drain(now time.Duration) float64 {
-	elapsed := float64(now-a.last) / float64(time.Second)
+	elapsed := float64(now-a.last) * 1e-9
 	a.last = now
 	a.virtualQueue = max(a.virtualQueue-a.virtualCapacity*elapsed, 0)
 	return elapsed

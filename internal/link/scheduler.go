@@ -85,7 +85,8 @@ func (q *fairQueue) pop() *held {
 }
 
 // waitsLongest reports whether a new packet of flow, served at the flow's share,
-// would wait as long as in one queue for all. That holds for at least one flow.
+// would wait about as long as in one queue for all. That holds for at least one flow.
 func (q *fairQueue) waitsLongest(flow *account, bytes float64) bool {
-	return (flow.queue.bytes+bytes)*float64(q.hosts.size*max(flow.parent.round.size, 1)) >= q.bytes
+	const about = 0.9 // or a crowd of flows with one packet each would all fall just short
+	return (flow.queue.bytes+bytes)*float64(q.hosts.size*max(flow.parent.round.size, 1)) >= about*q.bytes
 }
