@@ -21,6 +21,8 @@ type Scenario struct {
 
 	Links   []Link
 	Classes []Class
+
+	Warnings []string // about the file, each with its line
 }
 
 // A Link is one queue and the line that drains it. Delay belongs to the classes.
@@ -28,8 +30,10 @@ type Link struct {
 	Name    string
 	Rate    float64      // bits a second at the start
 	Changes []RateChange // in order of time
-	Buffer  aqm.Value
-	Loss    float64 // chance that a packet is lost on the line, after the queue
+	Buffer  aqm.Value    // the real queue's; in virtual and observe modes, the modem's
+	// BufferStated is false if Buffer is the default.
+	BufferStated bool
+	Loss         float64 // chance that a packet is lost on the line, after the queue
 
 	Law    *aqm.Spec
 	Params aqm.Params // only those that the file gave
@@ -39,6 +43,8 @@ type Link struct {
 	Fairness link.Fairness
 	Guard    bool
 	Headroom float64
+	// Downstream tells the daemon that packets have already crossed the bottleneck.
+	Downstream bool
 }
 
 // A RateChange gives a link a new rate.
@@ -74,9 +80,14 @@ func (l *Link) Capacity(from, to time.Duration) float64 {
 // LinkConfig is the daemon's configuration for the link at an index of Links.
 func (s *Scenario) LinkConfig(index int) link.Config {
 	l := &s.Links[index]
+	// A daemon that holds nothing does not know the modem's buffer.
+	var buffer aqm.Value
+	if l.Mode == link.Shape && l.BufferStated {
+		buffer = l.Buffer
+	}
 	return link.Config{
-		Rate: l.Rate, Headroom: l.Headroom, Mode: l.Mode, Fairness: l.Fairness, Packet: s.Packet,
-		Law: l.Law, Params: l.Params, Buffer: l.Buffer, NoGuard: !l.Guard,
+		Rate: l.Rate, Headroom: l.Headroom, Downstream: l.Downstream, Mode: l.Mode, Fairness: l.Fairness, Packet: s.Packet,
+		Law: l.Law, Params: l.Params, Buffer: buffer, NoGuard: !l.Guard,
 		Seed: s.Seed<<16 + uint64(index),
 	}
 }

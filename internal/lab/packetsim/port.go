@@ -1,0 +1,164 @@
+package packetsim
+
+import (
+	"time"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/ecn"
+	"aqmd/internal/lab/scenario"
+	"aqmd/internal/link"
+)
+
+// A port is one link of the scenario: its queue and its line.
+type port struct {
+	sim      *simulation
+	settings *scenario.Link
+
+	// In shape mode the law runs in the queue. In the other modes it runs in the
+	// gate, which holds nothing, and the queue is the modem's plain buffer.
+	gate, queue *link.Link
+	offered     link.Packet // reused, since it escapes into the link
+	wakeAt      time.Duration
+	wake        func()
+
+	nanosPerByte float64
+	changes      []scenario.RateChange // still to come
+	line         *pipe                 // to the next port of a path
+
+	totals portTotals
+	capped bool // the queue met the daemon's own bound before its buffer's
+}
+
+func newPort(sim *simulation, index int) *port {
+	settings := &sim.scenario.Links[index]
+	p := &port{
+		sim: sim, settings: settings, wakeAt: never,
+		nanosPerByte: nanosPerByte(settings.Rate), changes: settings.Changes,
+	}
+	p.wake = p.wakeUp
+	p.line = newPipe(sim, func(pkt *packet) { pkt.flow.class.path[pkt.hop].arrive(pkt) })
+
+	config := sim.scenario.LinkConfig(index)
+	if settings.Mode != link.Shape {
+		p.gate = link.New(config)
+		config = modemConfig(settings, sim.scenario.Packet)
+	}
+	p.queue = link.New(config)
+	p.scheduleRateChange()
+	return p
+}
+
+func modemConfig(settings *scenario.Link, packetBytes int) link.Config {
+	tailDrop, _ := aqm.Lookup("taildrop")
+	return link.Config{
+		Rate: settings.Rate, Buffer: settings.Buffer, Packet: packetBytes,
+		Mode: link.Shape, Fairness: link.NoFairness, Law: tailDrop, NoGuard: true,
+	}
+}
+
+func nanosPerByte(bitsPerSecond float64) float64 { return 8 * float64(time.Second) / bitsPerSecond }
+
+func (p *port) scheduleRateChange() {
+	if len(p.changes) == 0 {
+		return
+	}
+	change := p.changes[0]
+	p.changes = p.changes[1:]
+	p.sim.timers.add(change.At, func() {
+		p.nanosPerByte = nanosPerByte(change.Rate)
+		p.queue.SetRate(p.sim.now, change.Rate)
+		if p.gate != nil {
+			p.gate.SetRate(p.sim.now, change.Rate)
+		}
+		p.release()
+		p.scheduleRateChange()
+	})
+}
+
+func (p *port) arrive(pkt *packet) {
+	now := p.sim.now
+	p.totals.arrivals++
+	pkt.arrived = now
+	p.offered = link.Packet{
+		ID: pkt.id, Bytes: pkt.bytes, Segments: 1, ECN: pkt.ecn, Flow: pkt.flow.hash, Host: pkt.flow.class.host,
+	}
+	if p.gate != nil && !p.survives(pkt, p.gate.Arrive(now, &p.offered)) {
+		return
+	}
+	if p.overflows() || p.queue.Arrive(now, &p.offered) == link.Drop {
+		p.capped = p.capped || p.totals.queue >= link.MaxHeld || p.queue.Backlog(now)+float64(pkt.bytes) > link.MaxHeldBytes
+		p.survives(pkt, link.Drop)
+		return
+	}
+	p.totals.changeQueue(now, +1)
+	p.release()
+}
+
+// overflows enforces the default buffer, which the link is not told of so that
+// its law keeps the daemon's defaults.
+func (p *port) overflows() bool {
+	return !p.settings.BufferStated && p.queue.Backlog(p.sim.now)*p.nanosPerByte > p.settings.Buffer.Number*float64(time.Second)
+}
+
+// survives carries out a verdict.
+func (p *port) survives(pkt *packet, verdict link.Verdict) bool {
+	if verdict == link.Drop {
+		p.totals.drops++
+		p.lose(pkt)
+		return false
+	}
+	if verdict == link.Mark {
+		p.totals.marks++
+		pkt.ecn = ecn.CE
+	}
+	return true
+}
+
+func (p *port) lose(pkt *packet) {
+	pkt.flow.class.totals.lost++
+	p.sim.recycle(pkt)
+}
+
+func (p *port) wakeUp() {
+	if p.sim.now == p.wakeAt {
+		p.wakeAt = never
+		p.release()
+	}
+}
+
+func (p *port) release() {
+	now := p.sim.now
+	for {
+		id, verdict, ok := p.queue.Release(now)
+		if !ok {
+			break
+		}
+		p.totals.changeQueue(now, -1)
+		if pkt := p.sim.packets[id]; p.survives(pkt, verdict) {
+			p.transmit(pkt)
+		}
+	}
+	if next, ok := p.queue.NextRelease(); ok && next < p.wakeAt {
+		p.wakeAt = max(next, now+1)
+		p.sim.events.add(p.wakeAt, p.wake)
+	}
+}
+
+func (p *port) transmit(pkt *packet) {
+	now := p.sim.now
+	p.totals.departures++
+	p.totals.bytes += float64(pkt.bytes)
+	p.totals.waited += float64(now - pkt.arrived)
+	pkt.waited += now - pkt.arrived
+	if loss := p.settings.Loss; loss > 0 && p.sim.random.Float64() < loss {
+		p.totals.corrupted++
+		p.lose(pkt)
+		return
+	}
+	done := now + time.Duration(float64(pkt.bytes)*p.nanosPerByte)
+	if pkt.hop++; pkt.hop < len(pkt.flow.class.path) {
+		p.line.put(pkt, done)
+	} else {
+		pkt.flow.class.deliver(pkt, done)
+	}
+}
