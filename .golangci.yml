@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [kernel, vm]
+  build-tags: [kernel, manual, vm]
 
 linters:
   default: standard

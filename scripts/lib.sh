@@ -90,3 +90,38 @@ go_for() {
   shift
   env GOOS=linux "${target[@]}" go "$@"
 }
+
+# project_version prints AQMD_VERSION, or else the nearest tag, or else the commit's time and name.
+project_version() {
+  local version=${AQMD_VERSION:-}
+  [[ $version ]] || version=$(git describe --tags --match 'v[0-9]*' 2>/dev/null | sed -E 's/^v//; s/-([0-9]+)-g/+\1.g/; s/-/~/g') || true
+  [[ $version ]] || version=$(TZ=UTC git log -1 --date=format-local:%Y%m%d%H%M --format='0.0~git%cd.%h' 2>/dev/null) || true
+  echo "${version:-0.0~unknown}"
+}
+
+# build_program NAME ARCHITECTURE FILE builds a static binary; "native" is this machine's processor.
+build_program() {
+  local go=(go_for "$2")
+  [[ $2 != native ]] || go=(go)
+  "${go[@]}" build -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$3" "./cmd/$1"
+}
+
+# stage_share DIRECTORY writes what belongs under share/: the man page, completions and documents.
+stage_share() {
+  local share=$1 writer=$1/aqmd
+  mkdir -p "$share"/{man/man8,bash-completion/completions,zsh/vendor-completions,fish/vendor_completions.d,doc/aqmd}
+  go build -tags manual -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$writer" ./cmd/aqmd
+  "$writer" manual "$(date -u -d "@$(release_time)" +%F)" | gzip -9n >"$share/man/man8/aqmd.8.gz"
+  "$writer" completion bash >"$share/bash-completion/completions/aqmd"
+  "$writer" completion zsh >"$share/zsh/vendor-completions/_aqmd"
+  "$writer" completion fish >"$share/fish/vendor_completions.d/aqmd.fish"
+  rm "$writer"
+  cp -r README.md docs deploy examples "$share/doc/aqmd/"
+  cp LICENSE "$share/doc/aqmd/copyright"
+  chmod -R u=rwX,go=rX "$share"
+}
+
+# release_time is the commit's, so that two builds of one commit are the same files.
+release_time() {
+  echo "${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}"
+}

@@ -34,7 +34,7 @@ stage_format() {
   grep -rlE '^#!/bin/(ba)?sh|^# shellcheck shell' .ci scripts packaging | xargs shellcheck -x --severity=warning
 }
 
-stage_vet() { go vet -tags kernel,vm ./...; }
+stage_vet() { go vet -tags kernel,manual,vm ./...; }
 
 stage_lint() {
   local linter
