@@ -18,7 +18,7 @@ const (
 var (
 	aredWeight = Param{
 		Name: "weight", Help: redWeight.Help, Min: redWeight.Min, Max: redWeight.Max,
-		DefaultText: "self-tuned, else an average over one second",
+		DefaultText: "self-tuned (lab: an average over 1s)",
 	}
 	aredInterval = durationParam("interval", "time between changes of pmax", 500*time.Millisecond)
 )

@@ -16,7 +16,7 @@ var (
 	}
 	avqBuffer = Param{
 		Name: "buffer", Help: "size of the virtual queue", Kind: QueueSize,
-		Default: defaultVirtualBuffer, DefaultText: "the link's buffer if stated, else 5ms and at least 6p",
+		Default: defaultVirtualBuffer, DefaultText: "5ms and at least 6p (lab: the buffer)",
 	}
 
 	virtualCapacityGauge = Gauge{"virtual_capacity_bytes_per_second", "Rate at which the virtual queue drains."}

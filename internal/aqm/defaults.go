@@ -12,7 +12,7 @@ func (l Link) packetRate() float64 { return l.Capacity / l.Packet }
 // sizeParam declares a queue size. Its default is a share of the link's buffer
 // where one is stated, as the papers have it, and otherwise follows the rate.
 func sizeParam(name, help string, share float64, delay time.Duration, packets float64) Param {
-	ofBuffer := "the link's buffer"
+	ofBuffer := "the buffer"
 	if share != 1 {
 		ofBuffer = fmt.Sprintf("%g%% of %s", 100*share, ofBuffer)
 	}
@@ -24,7 +24,7 @@ func sizeParam(name, help string, share float64, delay time.Duration, packets fl
 			}
 			return delayOrPackets(delay.Seconds(), packets)(link)
 		},
-		DefaultText: fmt.Sprintf("%s if stated, else %v and at least %gp", ofBuffer, delay, packets),
+		DefaultText: fmt.Sprintf("%v and at least %gp (lab: %s)", delay, packets, ofBuffer),
 	}
 }
 
@@ -46,7 +46,7 @@ func durationParam(name, help string, standard time.Duration) Param {
 
 // gainParam declares a number that self-tuning sets. Without self-tuning it is the paper's.
 func gainParam(name, help string, paper, low, high float64) Param {
-	return Param{Name: name, Help: help, Min: low, Max: high, DefaultText: fmt.Sprint("self-tuned, else ", paper)}
+	return Param{Name: name, Help: help, Min: low, Max: high, DefaultText: fmt.Sprintf("self-tuned (lab: %v)", paper)}
 }
 
 var targetParam = sizeParam("target", "queue to hold", 0.5, 10*time.Millisecond, 5)

@@ -19,7 +19,7 @@ const (
 var (
 	redMin = Param{
 		Name: "min", Help: "average queue at which signals begin", Kind: QueueSize, AllowZero: true,
-		DefaultText: "a third of max if set, else 25% of the link's buffer if stated, else 5ms and at least 3p",
+		DefaultText: "max/3, or " + redStandardMin.DefaultText,
 	}
 	redMax = Param{
 		Name: "max", Help: "average queue at which the probability is pmax", Kind: QueueSize,

@@ -10,7 +10,7 @@ import (
 var (
 	selfTuneParam = Param{
 		Name: "selftune", Help: "move the gains that are not set with the load", Kind: Switch,
-		DefaultText: "true, unless the link's buffer is stated and neither flows nor rtt is",
+		DefaultText: "true (lab: only if flows or rtt is set)",
 	}
 	flowsParam = Param{
 		Name: "flows", Help: "number of flows to tune for", Min: 1, Max: 1e7, DefaultText: "estimated",
