@@ -39,6 +39,7 @@ func linkFlags() []linkFlag {
 		{name: "vlan-tags", usage: "`COUNT` of VLAN tags on the bottleneck, 4 bytes each"},
 		{name: "headroom", usage: fmt.Sprintf("`SHARE` of the rate to leave unused (default %.3g%% up, %.3g%% down)",
 			100*link.DefaultHeadroom(false), 100*link.DefaultHeadroom(true))},
+		{name: "buffer", usage: "`SIZE` at which the queue overflows, such as 100ms, 150kB or 100p (default: from the rate)"},
 		{name: "local", usage: "also manage the router's own traffic", isSwitch: true},
 		{name: "guard", usage: "drop when marks are ignored; on unless --guard=false", isSwitch: true},
 		{name: "ce", usage: "`WAY` to set CE", choices: texts(config.CEPaths)},

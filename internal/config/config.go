@@ -87,6 +87,7 @@ type Direction struct {
 	Fairness link.Fairness
 	Law      *aqm.Spec
 	Params   aqm.Params // only those that the user set
+	Buffer   aqm.Value  // the zero value leaves the limit to the link
 	Guard    bool
 
 	// FramingName is ratemeter.RawFraming only if the device's own header is
@@ -113,6 +114,7 @@ func (d *Direction) LinkConfig(downstream bool, packetBytes int) link.Config {
 		Packet:     packetBytes,
 		Law:        d.Law,
 		Params:     d.Params,
+		Buffer:     d.Buffer,
 		NoGuard:    !d.Guard,
 	}
 }

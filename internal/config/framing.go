@@ -21,10 +21,10 @@ const (
 	MaxMPU      = 256
 )
 
-const (
-	vlanTagBytes = 4
-	maxVLANTags  = 4
-)
+// VLANTagBytes is what each VLAN tag adds to a frame.
+const VLANTagBytes = 4
+
+const maxVLANTags = 4
 
 // framingKeys is a named framing and the keys that amend it.
 type framingKeys struct {
@@ -51,7 +51,7 @@ func readFraming(table *tomlfile.Table, keys framingKeys) framingKeys {
 // replaces the framing's, and VLAN tags add to either.
 func (k framingKeys) resolve() (string, ratemeter.Framing) {
 	framing, _ := ratemeter.LookupFraming(k.name)
-	framing.Overhead = *cmp.Or(k.overhead, &framing.Overhead) + k.vlanTags*vlanTagBytes
+	framing.Overhead = *cmp.Or(k.overhead, &framing.Overhead) + k.vlanTags*VLANTagBytes
 	framing.Minimum = *cmp.Or(k.mpu, &framing.Minimum)
 	if k.cells != "" {
 		framing.Cells = ratemeter.Cells(slices.Index(CellNames, k.cells))

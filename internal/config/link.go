@@ -149,6 +149,7 @@ func readShared(table *tomlfile.Table, s shared) shared {
 	s.Fairness = tomlfile.Choice(table, "fairness", s.Fairness, link.Fairnesses...)
 	s.framing = readFraming(table, s.framing)
 	s.headroom = tomlfile.Get(table, "headroom", s.headroom, parseHeadroom)
+	s.Buffer = tomlfile.Get(table, "buffer", s.Buffer, func(text string) (aqm.Value, error) { return parseQueueSize(aqm.Param{}, text) })
 	s.Guard = table.Bool("guard", s.Guard)
 	s.CE = tomlfile.Choice(table, "ce", s.CE, CEPaths...)
 	s.GSO = tomlfile.Get(table, "gso", s.GSO, parseGSO)
@@ -185,6 +186,9 @@ func (s *side) checkCombinations(local bool) {
 	}
 	if s.Law != nil && s.Law.DualQueue && s.Mode != link.Shape {
 		s.errorf("mode", `%q does not suit %s, which holds packets in two queues: allowed is "shape"`, s.Mode, s.Law.Name)
+	}
+	if typical := s.TypicalLink(); s.Mode == link.Shape && typical.Buffer > link.MaxHeld*typical.Packet {
+		s.errorf("buffer", `%s is more than a shaper can hold: allowed are at most %d packets`, units.FormatValue(s.Buffer), link.MaxHeld)
 	}
 	if s.CE == CEByRewrite && s.GSO == GSOOn {
 		s.errorf("gso", `"on" does not work with ce "rewrite", which would break a GSO packet's checksums: allowed are "auto" and "off"`)

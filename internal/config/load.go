@@ -124,6 +124,20 @@ func (f Flags) read(root *tomlfile.Table) (Config, error) {
 	return config, nil
 }
 
+// LoadListen reads only the listen key of the file at path. A daemon that
+// refused a reload is still there, whatever else is wrong with the file.
+func LoadListen(path string) (string, error) {
+	root, err := tomlfile.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	listen, err := ParseListen(root.String("listen", DefaultListen))
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", root.Where("listen"), err)
+	}
+	return listen, nil
+}
+
 var hostNamePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9.-]*)?$`)
 
 // ParseListen checks an address to serve HTTP on. Empty text turns HTTP off.

@@ -34,6 +34,7 @@ type ResolvedDirection struct {
 	Params   map[string]ResolvedParam `json:"params"`
 	Mode     string                   `json:"mode"`
 	Fairness string                   `json:"fairness"`
+	Buffer   *ResolvedParam           `json:"buffer"`
 	Guard    bool                     `json:"guard"`
 	Framing  string                   `json:"framing"`
 	Overhead int                      `json:"overhead"` // raw framing adds the device's header to it
@@ -73,9 +74,13 @@ func (d *Direction) resolve() *ResolvedDirection {
 		_, set := d.Params[name]
 		params[name] = ResolvedParam{value.Number, unitNames[value.Unit], set}
 	}
+	var buffer *ResolvedParam
+	if d.Buffer.Number > 0 {
+		buffer = &ResolvedParam{d.Buffer.Number, unitNames[d.Buffer.Unit], true}
+	}
 	return &ResolvedDirection{
 		Rate: d.Rate, Headroom: d.Headroom, AQM: d.Law.Name, Params: params,
-		Mode: string(d.Mode), Fairness: string(d.Fairness), Guard: d.Guard,
+		Mode: string(d.Mode), Fairness: string(d.Fairness), Buffer: buffer, Guard: d.Guard,
 		Framing: d.FramingName, Overhead: d.Framing.Overhead, MPU: d.Framing.Minimum, Cells: CellNames[d.Framing.Cells],
 		CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
 	}
@@ -118,6 +123,9 @@ func (d *Direction) rows(local bool) [][2]string {
 			text = FormatParam(param, value) + " (default)"
 		}
 		rows = append(rows, [2]string{"  " + param.Name, text})
+	}
+	if d.Buffer.Number > 0 {
+		rows = append(rows, [2]string{"buffer", units.FormatValue(d.Buffer)})
 	}
 	return append(rows,
 		[2]string{"guard", fmt.Sprint(d.Guard)},
