@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/agnivade/levenshtein"
+
+	"aqmd/internal/terminal"
 )
 
 // maxReported keeps the report on a hopeless file to one screen.
@@ -158,15 +159,5 @@ func nearest(text string, names []string) (best string, ok bool) {
 	return best, ok
 }
 
-// printable shortens a user's text and takes from it what a terminal would obey.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		switch {
-		case unicode.IsPrint(r):
-			return r
-		case unicode.IsSpace(r):
-			return ' '
-		}
-		return unicode.ReplacementChar
-	}, fmt.Sprintf("%.100s", text))
-}
+// printable makes a user's text short and safe enough for a message.
+func printable(text string) string { return terminal.Printable(fmt.Sprintf("%.100s", text)) }

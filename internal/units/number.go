@@ -118,6 +118,9 @@ func FormatNumber(number float64) string {
 	return formatDigits(number, 10)
 }
 
+// DisplayNumber writes a number to three digits for reading.
+func DisplayNumber(number float64) string { return formatDigits(number, 3) }
+
 func formatDigits(number float64, significant int) string {
 	rounded := round(number, significant)
 	if size := math.Abs(rounded); size != 0 && (size < 1e-4 || size >= 1e15) {
