@@ -1,0 +1,44 @@
+package main
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"aqmd/internal/cli"
+	"aqmd/internal/sqm"
+	"aqmd/internal/terminal"
+	"aqmd/internal/textfile"
+)
+
+func init() { commands = append(commands, newImportSQMCommand) }
+
+func newImportSQMCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "import-sqm FILE",
+		Short: "Print the aqmd config for an sqm-scripts config",
+		Long: `Print the aqmd config for OpenWrt's /etc/config/sqm, the output of 'uci show sqm',
+or an /etc/sqm/*.iface.conf. The file is read as text and never run. What could
+not be carried over is named in comments at the end.`,
+		Example: "  aqmd import-sqm /etc/config/sqm > aqmd.toml",
+		Args:    cobra.ExactArgs(1),
+	}
+	interfaceName := command.Flags().String("interface", "", "`NAME` of the interface, if neither the file nor its name gives one")
+	command.RunE = func(command *cobra.Command, args []string) error {
+		data, err := textfile.Read(args[0])
+		if err != nil {
+			return cli.Usage(err)
+		}
+		result, err := sqm.Import(args[0], data, *interfaceName)
+		if err != nil {
+			return cli.Usage(err)
+		}
+		// On a terminal the comments already show them.
+		if _, _, onTerminal := terminal.Size(command.OutOrStdout()); !onTerminal {
+			printWarnings(command, result.Notes)
+		}
+		_, err = io.WriteString(command.OutOrStdout(), result.TOML)
+		return err
+	}
+	return command
+}
