@@ -3,25 +3,36 @@ package firewall
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
-)
 
-// LockQueue is the queue that a running daemon binds, though no rule feeds it.
-// Unlike a file or a socket name, a queue belongs to the network namespace, takes
-// CAP_NET_ADMIN to hold, and is freed however its holder ends.
-const LockQueue = 43472
+	"aqmd/internal/config"
+)
 
 // ErrRunning reports that another process holds the lock.
 var ErrRunning = fmt.Errorf("another aqmd is already running in this network namespace (it holds queue %d): "+
-	"stop it first, or add the link to its config and reload it", LockQueue)
+	"stop it first, or add the link to its config and reload it", config.LockQueue)
 
-// A Lock is the sole right to aqmd's table in one network namespace.
+// A Lock is the sole right to aqmd's table in one network namespace. It is a
+// bound queue that no rule feeds. Unlike a file or a socket name, that belongs to
+// the namespace, takes CAP_NET_ADMIN to hold, and is freed however its holder ends.
 type Lock struct{ socket *socket }
 
-// Acquire takes the lock, or fails at once.
+// Acquire takes the lock. It waits a moment for a holder that only looked, or is just ending.
 func Acquire() (*Lock, error) {
+	const attempts, pause = 10, 30 * time.Millisecond
+	for range attempts - 1 {
+		if lock, err := acquireNow(); !errors.Is(err, ErrRunning) {
+			return lock, err
+		}
+		time.Sleep(pause)
+	}
+	return acquireNow()
+}
+
+func acquireNow() (*Lock, error) {
 	s, err := dial()
 	if err != nil {
 		return nil, err
@@ -40,7 +51,7 @@ func (s *socket) bindLockQueue() error {
 		bindCommand      = 1 // NFQNL_CFG_CMD_BIND
 	)
 	_, err := s.ask(request{
-		subsystem: unix.NFNL_SUBSYS_QUEUE, kind: configMessage, flags: netlink.Acknowledge, resource: LockQueue,
+		subsystem: unix.NFNL_SUBSYS_QUEUE, kind: configMessage, flags: netlink.Acknowledge, resource: config.LockQueue,
 		attributes: []netlink.Attribute{{Type: commandAttribute, Data: []byte{bindCommand, 0, 0, 0}}},
 	})
 	if errors.Is(err, unix.EPERM) {

@@ -49,7 +49,7 @@ func Probe() (Features, error) {
 		IPsec: try(notInsideIPsec(true), notInsideIPsec(false)) == nil,
 	}
 	for _, kind := range []QueueKind{NativeQueue, CompatQueue} {
-		if err = try(enqueue(kind, LockQueue, 1)); err == nil {
+		if err = try(enqueue(kind, 0, 1)); err == nil {
 			features.Queue = kind
 			return features, nil
 		}

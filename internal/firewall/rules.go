@@ -35,9 +35,6 @@ type Link struct {
 	Queue      uint16 // the first queue
 	Queues     int    // the kernel spreads flows over this many
 	Mark       uint32 // the bit that asks for CE; 0 where the daemon never sets one
-
-	// Draining keeps only the rules that follow the queue, for packets still in it.
-	Draining bool
 }
 
 // Counter names the count of packets that came out of the link's queues, or
@@ -116,9 +113,6 @@ func newPlan(links []Link, features Features) *plan {
 		}
 	}
 	for _, link := range links {
-		if link.Draining {
-			continue
-		}
 		for _, crossing := range link.crossings() {
 			p.add(crossing.queue, link.match(features), enqueue(features.Queue, link.Queue, link.Queues))
 		}

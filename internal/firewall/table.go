@@ -39,11 +39,12 @@ func (t *Table) Queue() QueueKind {
 func (t *Table) Flowtables() []string { return t.flowtables }
 
 // Apply makes the table serve exactly links, in one transaction. It keeps the
-// chains, even for no link, because removing one drops every queued packet in
-// the namespace; but it makes no table for no link.
+// chains, because removing one drops every queued packet in the namespace. With
+// no link there is no table.
 func (t *Table) Apply(links []Link) error {
-	if len(links) == 0 && len(t.links) == 0 {
-		return nil
+	if len(links) == 0 {
+		_, err := t.Remove()
+		return err
 	}
 	if t.features.Queue == "" {
 		features, err := Probe()

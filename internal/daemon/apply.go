@@ -1,0 +1,128 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"aqmd/internal/config"
+	"aqmd/internal/datapath"
+	"aqmd/internal/firewall"
+	"aqmd/internal/metrics"
+)
+
+// apply moves from whatever runs to next. After an error the state lies between
+// the two, and another apply, or stop, starts from there.
+func (d *daemon) apply(next config.Config) error {
+	if err := d.listen(next.Listen); err != nil {
+		return err
+	}
+	wanted := settingsOf(next)
+	if err := d.arrangeLinks(wanted); err != nil {
+		return err
+	}
+	// Queues are bound before a rule feeds them, and those that the user numbered go first.
+	for _, numbered := range []bool{true, false} {
+		for _, link := range d.links {
+			if (link.Queue != nil) != numbered {
+				continue
+			}
+			if err := d.run(link); err != nil {
+				return fmt.Errorf("%s: %w", link, err)
+			}
+		}
+	}
+	if err := d.writeTable(); err != nil {
+		return err
+	}
+
+	d.config = next
+	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
+	d.refresh()
+	return nil
+}
+
+func (d *daemon) listen(address string) (err error) {
+	if address == d.address {
+		return nil
+	}
+	if d.server != nil {
+		d.server.Close()
+	}
+	d.server, d.address = nil, ""
+	if address == "" {
+		return nil
+	}
+	if d.server, err = metrics.Listen(address, metrics.Handler(d.report), d.log); err == nil {
+		d.address = address
+	}
+	return err
+}
+
+// arrangeLinks makes d.links match wanted. It stops the paths that cannot carry
+// on, which frees their queue numbers, and starts none.
+func (d *daemon) arrangeLinks(wanted []settings) (err error) {
+	links := make([]*managedLink, len(wanted))
+	for i, want := range wanted {
+		if index := slices.IndexFunc(d.links, func(l *managedLink) bool { return l.name == want.name }); index >= 0 {
+			links[i] = d.links[index]
+			err = errors.Join(err, links[i].adopt(want, wanted))
+		} else {
+			links[i] = newManagedLink(want, d.log)
+		}
+	}
+	for _, link := range d.links {
+		if !slices.Contains(links, link) {
+			err = errors.Join(err, link.stop())
+			link.log.Info("no longer managed")
+		}
+	}
+	d.links = links
+	return err
+}
+
+// run starts the link's path, or gives the running one the link's settings.
+func (d *daemon) run(link *managedLink) error {
+	if err := link.readDevice(d.devices); err != nil {
+		return err
+	}
+	if link.path != nil {
+		return link.path.Reconfigure(link.pathConfig())
+	}
+	if link.Queue != nil {
+		err := link.start(*link.Queue, d.failed)
+		if errors.Is(err, datapath.ErrQueueTaken) {
+			return fmt.Errorf("%w: set queue to another number, or leave it out to get a free one", err)
+		}
+		return err
+	}
+	for first := config.LockQueue + 1; first+link.Queues-1 <= math.MaxUint16; first++ {
+		if err := link.start(uint16(first), d.failed); !errors.Is(err, datapath.ErrQueueTaken) {
+			return err
+		}
+	}
+	return fmt.Errorf("no queue number above %d is free: set queue to one that is", config.LockQueue)
+}
+
+// writeTable writes the rules for d.links. The counters may come out old or
+// new, so bypass accounting starts afresh from them.
+func (d *daemon) writeTable() error {
+	var rules []firewall.Link
+	passed := make([]uint64, len(d.links))
+	for i, link := range d.links {
+		passed[i] = link.snapshot().Passed
+		if !link.OwnRule {
+			rules = append(rules, link.rule(link.queue))
+		}
+	}
+	if err := d.table.Apply(rules); err != nil || len(rules) == 0 {
+		return err
+	}
+	counters, err := d.table.Counters()
+	for i, link := range d.links {
+		link.bypass.rebase(counters[link.counter()], passed[i])
+	}
+	return err
+}

@@ -1,0 +1,110 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"aqmd/internal/status"
+)
+
+// A device is what the daemon knows of a link's interface. Rules match it by
+// name, so managing resumes without the daemon; this serves accounting and status.
+type device struct {
+	index       int // 0 while there is none
+	running     bool
+	mtu         int
+	headerBytes int
+	bytes       uint64 // that it has carried in the link's direction
+
+	// useInstead names the interface that the kernel reports to the rules in
+	// this one's place, and because says why.
+	useInstead, because string
+}
+
+const ethernetHeaderBytes = 14
+
+// typicalDevice stands in for one that has not yet appeared.
+var typicalDevice = device{mtu: 1500, headerBytes: ethernetHeaderBytes}
+
+// readDevice updates l.device. One that has gone keeps its sizes, as it will likely return with them.
+func (l *managedLink) readDevice(handle *netlink.Handle) error {
+	found, err := handle.LinkByName(l.iface)
+	if errors.As(err, &netlink.LinkNotFoundError{}) {
+		l.device = device{mtu: l.device.mtu, headerBytes: l.device.headerBytes}
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("look up the interface: %w", err)
+	}
+
+	attrs := found.Attrs()
+	const leastMTU = 68 // of IPv4; a device may report 0
+	l.device = device{
+		index:   attrs.Index,
+		running: attrs.Flags&net.FlagUp != 0 && attrs.RawFlags&unix.IFF_LOWER_UP != 0,
+		mtu:     max(attrs.MTU, leastMTU),
+	}
+	if attrs.EncapType == "ether" || attrs.EncapType == "loopback" {
+		l.device.headerBytes = ethernetHeaderBytes
+	}
+	if counts := attrs.Statistics; counts != nil {
+		l.device.bytes = counts.TxBytes
+		if l.downstream() {
+			l.device.bytes = counts.RxBytes
+		}
+	}
+
+	if attrs.Name != l.iface {
+		l.device.useInstead, l.device.because = attrs.Name, "is only an alternative name of"
+	} else if attrs.MasterIndex != 0 {
+		// A master that has just gone is no error: the next look will find none.
+		if master, err := handle.LinkByIndex(attrs.MasterIndex); err == nil && master.Type() != "vrf" {
+			l.device.useInstead, l.device.because = master.Attrs().Name, "is a port of "+master.Type()
+		}
+	}
+	return nil
+}
+
+// watchDevice follows the interface, and gives the path its new sizes when they change.
+func (l *managedLink) watchDevice(handle *netlink.Handle) {
+	before := l.device
+	err := l.readDevice(handle)
+	if err == nil && (l.device.mtu != before.mtu || l.device.headerBytes != before.headerBytes) {
+		l.log.Info("interface sizes changed", "mtu", l.device.mtu, "header", l.device.headerBytes)
+		err = l.path.Reconfigure(l.pathConfig())
+	}
+
+	var warning string
+	switch {
+	case err != nil:
+		warning = err.Error()
+	case l.device.index == 0:
+		warning = fmt.Sprintf("waiting for an interface named %q; if none will appear, 'ip -brief link' lists the names", l.iface)
+	case l.hidden():
+		warning = fmt.Sprintf("traffic goes unmanaged: %s %s %s, so no rule ever sees that name; "+
+			"set interface = %q, which covers routed traffic but not bridged", l.iface, l.device.because, l.device.useInstead, l.device.useInstead)
+	}
+	l.warnings.set(warnInterface, warning)
+}
+
+// hidden reports that aqmd's own rules cannot match the interface.
+func (l *managedLink) hidden() bool { return l.device.useInstead != "" && !l.OwnRule }
+
+func (l *managedLink) updateState(tableIntact bool) {
+	state := status.Active
+	switch {
+	case l.device.index == 0:
+		state = status.Waiting
+	case !l.device.running:
+		state = status.Down
+	case l.hidden(), !tableIntact && !l.OwnRule:
+		state = status.Unmanaged
+	}
+	if state != l.state {
+		l.log.Info("link is " + string(state))
+	}
+	l.state = state
+}

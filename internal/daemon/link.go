@@ -1,0 +1,122 @@
+package daemon
+
+import (
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+
+	"aqmd/internal/config"
+	"aqmd/internal/datapath"
+	"aqmd/internal/ratemeter"
+	"aqmd/internal/status"
+	"aqmd/internal/units"
+)
+
+// A managedLink is one direction of one interface, for as long as the config names it.
+type managedLink struct {
+	settings
+	log *slog.Logger
+
+	path    *datapath.Path // nil only in the middle of apply
+	queue   uint16         // the first of path's queues
+	retired chan struct{}  // closed when path stops
+	earlier datapath.Snapshot
+
+	device   device
+	state    status.State
+	bypass   bypassCount
+	traffic  trafficWatch
+	last     reading // of the previous tick
+	warnings warnings
+}
+
+func newManagedLink(s settings, log *slog.Logger) *managedLink {
+	log = log.With("interface", s.iface, "direction", s.direction)
+	return &managedLink{settings: s, log: log, device: typicalDevice, warnings: newWarnings(log)}
+}
+
+// adopt takes on next, one of all. It stops the path if its queues or rules must
+// change, so that the packets in it leave through the rules they were judged for.
+func (l *managedLink) adopt(next settings, all []settings) (err error) {
+	keepsQueues := next.Queue != nil && *next.Queue == l.queue ||
+		next.Queue == nil && !slices.ContainsFunc(all, func(other settings) bool { return other.claims(l.queue, l.Queues) })
+	if !keepsQueues || next.rule(l.queue) != l.rule(l.queue) || next.OwnRule != l.OwnRule {
+		err = l.stop()
+		l.warnings.clear(warnMarkConflict, warnUnmanaged)
+		l.traffic = trafficWatch{}
+	}
+	if next.Rate != l.Rate {
+		l.warnings.clear(warnRate)
+		l.traffic = trafficWatch{}
+	}
+	l.settings = next
+	return err
+}
+
+func (l *managedLink) pathConfig() datapath.Config {
+	framing := l.Framing
+	if l.FramingName == ratemeter.RawFraming {
+		framing.Overhead += l.device.headerBytes
+	}
+	linkConfig := l.LinkConfig(l.downstream(), framing.WireSize(l.device.mtu))
+	linkConfig.Seed = rand.Uint64()
+	return datapath.Config{
+		Queue: l.queue, Queues: l.Queues,
+		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark,
+		GSO: l.GSO == config.GSOOn || l.GSO == config.GSOAuto && datapath.GSOSuits(l.Rate),
+		MTU: l.device.mtu, Framing: framing, Link: linkConfig,
+	}
+}
+
+// start binds queues from first on. If a loop later ends by itself, failed gets the reason.
+func (l *managedLink) start(first uint16, failed chan<- error) error {
+	l.queue = first
+	path, err := datapath.Start(l.pathConfig())
+	if err != nil {
+		return err
+	}
+	l.path, l.retired = path, make(chan struct{})
+	go func(who name, retired <-chan struct{}) {
+		select {
+		case <-retired:
+		case err := <-path.Failed():
+			select {
+			case failed <- fmt.Errorf("%s: %w", who, err):
+			default:
+			}
+		}
+	}(l.name, l.retired)
+	l.log.Info("queue bound", "queue", first, "rate", units.FormatRate(l.Rate), "aqm", l.Law.Name, "mode", l.Mode)
+	return nil
+}
+
+// stop lets go of every packet and of the queues, and keeps the counters.
+func (l *managedLink) stop() error {
+	if l.path == nil {
+		return nil
+	}
+	close(l.retired)
+	err := l.path.Stop()
+	l.earlier, l.path = l.snapshot(), nil
+	if err != nil {
+		return fmt.Errorf("%s: %w", l, err)
+	}
+	return nil
+}
+
+// snapshot counts from the link's start, over all the paths that it has had.
+func (l *managedLink) snapshot() datapath.Snapshot {
+	if l.path == nil {
+		return l.earlier
+	}
+	snapshot := l.path.Snapshot()
+	snapshot.AddCounters(&l.earlier.Stats)
+	snapshot.Seen += l.earlier.Seen
+	snapshot.Passed += l.earlier.Passed
+	snapshot.MarkConflicts += l.earlier.MarkConflicts
+	snapshot.Malformed += l.earlier.Malformed
+	return snapshot
+}
+
+func (l *managedLink) counter() string { return l.rule(l.queue).Counter() }

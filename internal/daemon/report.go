@@ -1,0 +1,60 @@
+package daemon
+
+import (
+	"math"
+	"os"
+
+	"aqmd/internal/cli"
+	"aqmd/internal/link"
+	"aqmd/internal/status"
+)
+
+// report describes the daemon as it is now, not as of the last tick.
+func (d *daemon) report() status.Report {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.stopped {
+		d.refresh()
+	}
+	report := status.Report{
+		Version: cli.Version(), PID: os.Getpid(), UptimeSeconds: d.now().Seconds(),
+		QueueRule: string(d.table.Queue()), TableRestores: d.restores, Reloads: d.reloads,
+		WarningCounts: map[string]int{}, Links: []status.Link{},
+	}
+	report.Warnings = d.warnings.list(report.WarningCounts)
+	for _, l := range d.links {
+		report.Links = append(report.Links, l.report(report.WarningCounts))
+		report.Ready = report.Ready || l.state == status.Active
+	}
+	return report
+}
+
+func (l *managedLink) report(warningCounts map[string]int) status.Link {
+	s := l.snapshot()
+	report := status.Link{
+		Interface: l.iface, Direction: l.direction, State: l.state,
+		Rate: l.Rate, AQM: l.Law.Name, Mode: string(l.Mode), Fairness: string(l.Fairness),
+		Framing: l.FramingName, CE: string(l.CE), Queue: l.queue, Queues: l.Queues,
+
+		Packets: byVerdict(s.Packets), Bytes: byVerdict(s.Bytes),
+		CapablePackets: s.CapablePackets, GuardDrops: s.GuardDrops, OverflowDrops: s.OverflowDrops,
+		Bypassed: l.bypass.total, Malformed: s.Malformed, MarkConflicts: s.MarkConflicts,
+		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
+		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / l.Rate,
+
+		Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+	}
+	for _, bound := range link.DelayBounds {
+		report.Delay.Bounds = append(report.Delay.Bounds, bound.Seconds())
+	}
+	for i, gauge := range l.Law.Gauges {
+		if i < len(s.Law) && !math.IsNaN(s.Law[i]) && !math.IsInf(s.Law[i], 0) {
+			report.Law = append(report.Law, status.Gauge{Name: gauge.Name, Value: s.Law[i]})
+		}
+	}
+	return report
+}
+
+func byVerdict(counts [link.Hold]uint64) status.Verdicts {
+	return status.Verdicts{Accept: counts[link.Accept], Mark: counts[link.Mark], Drop: counts[link.Drop]}
+}

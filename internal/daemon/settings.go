@@ -1,0 +1,46 @@
+package daemon
+
+import (
+	"aqmd/internal/config"
+	"aqmd/internal/firewall"
+	"aqmd/internal/link"
+)
+
+// A name identifies a link across reloads.
+type name struct{ iface, direction string }
+
+func (n name) String() string { return n.iface + " " + n.direction }
+
+func (n name) downstream() bool { return n.direction == "down" }
+
+// settings is all that a config says of one link.
+type settings struct {
+	name
+	*config.Direction
+	local bool
+	mark  uint32
+}
+
+func settingsOf(c config.Config) []settings {
+	var all []settings
+	for _, l := range c.Links {
+		for directionName, direction := range l.Directions() {
+			all = append(all, settings{name{l.Interface, directionName}, direction, l.Local, c.Mark})
+		}
+	}
+	return all
+}
+
+// rule describes the link to the firewall, given its first queue.
+func (s settings) rule(queue uint16) firewall.Link {
+	rule := firewall.Link{Interface: s.iface, Downstream: s.downstream(), Local: s.local, Queue: queue, Queues: s.Queues}
+	if s.CE == config.CEByMark && s.Mode != link.Observe {
+		rule.Mark = s.mark
+	}
+	return rule
+}
+
+// claims reports whether the user gave this link any of count queues from first on.
+func (s settings) claims(first uint16, count int) bool {
+	return s.Queue != nil && int(*s.Queue) < int(first)+count && int(first) < int(*s.Queue)+s.Queues
+}
