@@ -37,9 +37,37 @@ func masquerade(router *Namespace) error {
 	return addChain(router, chain, append(matchMeta(expr.MetaKeyOIFNAME, []byte(WAN+"\x00")), &expr.Masq{}))
 }
 
+// QueueLeavingWAN sends all that the router forwards out of wan to queue n, as a
+// user's own rule would. Packets are dropped while nothing reads that queue.
+func (tb *Testbed) QueueLeavingWAN(n uint16) error {
+	return addQueueRules(tb.Router, n, matchMeta(expr.MetaKeyOIFNAME, []byte(WAN+"\x00")))
+}
+
 // queueFromServer sends what the modem forwards from the server's nth addresses to queue n.
 func queueFromServer(modem *Namespace, n uint16) error {
-	native := queueFromServerWith(modem, n, &expr.Queue{Num: n})
+	match := func(family byte, sourceLastByte uint32) []expr.Any {
+		return slices.Concat(
+			matchMeta(expr.MetaKeyIIFNAME, []byte(ModemOutside+"\x00")),
+			matchMeta(expr.MetaKeyNFPROTO, []byte{family}),
+			[]expr.Any{
+				&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: sourceLastByte, Len: 1},
+				&expr.Cmp{Register: 1, Data: []byte{byte(firstHost + n)}},
+			})
+	}
+	return addQueueRules(modem, n, match(unix.NFPROTO_IPV4, 15), match(unix.NFPROTO_IPV6, 23))
+}
+
+// addQueueRules sends forwarded packets that fit one of the matches to queue n.
+func addQueueRules(ns *Namespace, n uint16, matches ...[]expr.Any) error {
+	add := func(queue expr.Any) error {
+		var rules [][]expr.Any
+		for _, match := range matches {
+			rules = append(rules, append(slices.Clone(match), queue))
+		}
+		chain := nftables.Chain{Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter}
+		return addChain(ns, chain, rules...)
+	}
+	native := add(&expr.Queue{Num: n})
 	if native == nil {
 		return nil
 	}
@@ -47,24 +75,8 @@ func queueFromServer(modem *Namespace, n uint16) error {
 	info := make(xt.Unknown, 8)
 	binary.NativeEndian.PutUint16(info, n)
 	binary.NativeEndian.PutUint16(info[2:], 1)
-	if compat := queueFromServerWith(modem, n, &expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info}); compat != nil {
+	if compat := add(&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info}); compat != nil {
 		return fmt.Errorf("the kernel needs nft_queue, or nft_compat and xt_NFQUEUE: %w", errors.Join(native, compat))
 	}
 	return nil
-}
-
-func queueFromServerWith(modem *Namespace, n uint16, queue expr.Any) error {
-	var rules [][]expr.Any
-	for family, sourceLastByte := range map[byte]uint32{unix.NFPROTO_IPV4: 15, unix.NFPROTO_IPV6: 23} {
-		rules = append(rules, slices.Concat(
-			matchMeta(expr.MetaKeyIIFNAME, []byte(ModemOutside+"\x00")),
-			matchMeta(expr.MetaKeyNFPROTO, []byte{family}),
-			[]expr.Any{
-				&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: sourceLastByte, Len: 1},
-				&expr.Cmp{Register: 1, Data: []byte{byte(firstHost + n)}},
-				queue,
-			}))
-	}
-	chain := nftables.Chain{Name: "delay", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter}
-	return addChain(modem, chain, rules...)
 }

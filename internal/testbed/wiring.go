@@ -141,20 +141,20 @@ func (tb *Testbed) addRoutes(ipv6 bool) error {
 // SetBottlenecks changes the modem's rates and buffers while traffic flows. A
 // direction whose rate is 0 is left as it is.
 func (tb *Testbed) SetBottlenecks(up, down Bottleneck) error {
-	for name, bottleneck := range map[string]Bottleneck{ModemOutside: up, ModemInside: down} {
-		if err := bottleneck.validate(); err != nil {
-			return err
-		}
-		if bottleneck.Rate == 0 {
-			continue
-		}
-		link, err := tb.Modem.Netlink.LinkByName(name)
-		if err != nil {
-			return err
-		}
-		if err := tb.Modem.Netlink.QdiscReplace(bottleneck.qdisc(link)); err != nil {
-			return fmt.Errorf("add the modem's tbf qdisc (kernel module sch_tbf): %w", err)
-		}
+	return errors.Join(tb.Modem.SetBottleneck(ModemOutside, up), tb.Modem.SetBottleneck(ModemInside, down))
+}
+
+// SetBottleneck puts a tbf qdisc on an interface, unless the rate is 0.
+func (n *Namespace) SetBottleneck(name string, b Bottleneck) error {
+	if err := b.validate(); err != nil || b.Rate == 0 {
+		return err
+	}
+	link, err := n.Netlink.LinkByName(name)
+	if err != nil {
+		return err
+	}
+	if err := n.Netlink.QdiscReplace(b.qdisc(link)); err != nil {
+		return fmt.Errorf("add a tbf qdisc (kernel module sch_tbf) to the %s: %w", n.Name, err)
 	}
 	return nil
 }
