@@ -51,7 +51,7 @@ stage_cross() {
   done
 }
 
-stage_unit() { go test -vet=off ./...; }
+stage_unit() { go test -vet=off -count=1 ./...; }
 
 stage_race() { CGO_ENABLED=1 go test -vet=off -race ./...; }
 
