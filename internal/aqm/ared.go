@@ -43,7 +43,7 @@ func newARED(link Link, params Params, random *rand.Rand) Law {
 		params:     params,
 		adaptation: ticker{interval: params.duration(aredInterval, link)},
 		redQueue: redQueue{
-			coin: newCoin(random), tuner: newTuner(link, params),
+			coin: newCoin(random), tuner: newTuner(link, params, aredWeight),
 			pmax: steady(aredFirstPMax), gentle: true, spread: true,
 		},
 	}

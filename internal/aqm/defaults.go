@@ -51,8 +51,9 @@ func gainParam(name, help string, paper, low, high float64) Param {
 
 var targetParam = sizeParam("target", "queue to hold", 0.5, 10*time.Millisecond, 5)
 
-// targetCeiling is the working range of a law that holds a target: as far above it as below.
-func targetCeiling(targetPackets float64, link Link) float64 { return 2 * targetPackets * link.Packet }
+// targetCeiling is the working range of a law that holds a target. With a few
+// flows, chance gaps between signals often take the queue past twice the target.
+func targetCeiling(targetPackets float64, link Link) float64 { return 3 * targetPackets * link.Packet }
 
 func (p Params) number(param Param, link Link) float64 { return p.Get(param, link).Number }
 

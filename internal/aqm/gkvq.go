@@ -59,6 +59,11 @@ func (g *gkvq) Decide(p *Packet) Action {
 	return Pass
 }
 
+// MarksQueue is true from an overflow until the virtual queue has drained.
+func (g *gkvq) MarksQueue(now time.Duration) bool {
+	return g.marking && g.virtualQueue > g.virtualCapacity*(now-g.last).Seconds()
+}
+
 func (g *gkvq) Ceiling() float64 { return g.buffer }
 
 func (g *gkvq) State(values []float64) []float64 {

@@ -18,7 +18,7 @@ func (a *avq) Design() tune.Design { return tune.AVQ{Alpha: a.alpha, Gamma: a.ga
 // the law tunes itself are those that it would choose at the given load. It
 // reports false for a law that has no such model.
 func (s *Spec) Design(link Link, params Params, at tune.Point) (tune.Design, bool) {
-	if newTuner(link, params).enabled {
+	if selfTunes(link, params) {
 		withLoad := Params{flowsParam.Name: {at.Flows, Plain}, rttParam.Name: {at.RTT, Seconds}}
 		maps.Copy(withLoad, params)
 		params = withLoad

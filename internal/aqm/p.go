@@ -1,6 +1,7 @@
 package aqm
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -42,7 +43,7 @@ type proportional struct {
 }
 
 func newProportional(link Link, params Params, random *rand.Rand) Law {
-	c := &proportional{params: params, coin: newCoin(random), tuner: newTuner(link, params)}
+	c := &proportional{params: params, coin: newCoin(random), tuner: newTuner(link, params, pGain)}
 	c.SetLink(link)
 	c.gain = steady(c.wantedGain())
 	return c
@@ -60,14 +61,10 @@ func (c *proportional) Decide(p *Packet) Action {
 }
 
 func (c *proportional) wantedGain() float64 {
-	switch {
-	case c.params.has(pGain):
-		return c.params.number(pGain, c.link)
-	case c.tuner.enabled:
+	if c.tuner.enabled {
 		return tune.DesignP(c.tuner.designPoint(c.link)).Gain
-	default:
-		return pPaperGain
 	}
+	return cmp.Or(c.params.number(pGain, c.link), pPaperGain)
 }
 
 func (c *proportional) Observe(load Load) {

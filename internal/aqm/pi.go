@@ -48,7 +48,7 @@ type pi struct {
 }
 
 func newPI(link Link, params Params, random *rand.Rand) Law {
-	c := &pi{params: params, coin: newCoin(random), tuner: newTuner(link, params)}
+	c := &pi{params: params, coin: newCoin(random), tuner: newTuner(link, params, piA, piB)}
 	c.ticker.interval = params.duration(piInterval, link)
 	c.SetLink(link)
 	return c
@@ -70,6 +70,7 @@ func (c *pi) Decide(p *Packet) Action {
 // update is equation 8, and then its repeats with an unchanged queue.
 func (c *pi) update(queue, intervals float64) {
 	a, b := c.gains.A, c.gains.B
+	c.probability *= c.tuner.kept(intervals * c.gains.Interval)
 	c.probability = clamp(c.probability+a*(queue-c.target)-b*(c.oldQueue-c.target), 0, 1)
 	c.probability = clamp(c.probability+(intervals-1)*(a-b)*(queue-c.target), 0, 1)
 	c.oldQueue = queue

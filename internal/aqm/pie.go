@@ -126,7 +126,7 @@ func pieDivisor(probability float64) float64 {
 	return 1
 }
 
-func (c *pie) Ceiling() float64 { return 2 * c.target * c.link.Capacity }
+func (c *pie) Ceiling() float64 { return targetCeiling(c.target*c.link.packetRate(), c.link) }
 
 func (c *pie) State(values []float64) []float64 {
 	return append(values, c.probability, c.burstAllowance)

@@ -104,13 +104,13 @@ func (r *redQueue) Decide(p *Packet) Action {
 		r.count = 0
 		return Pass
 	}
+	r.count += segments(p, &r.link)
 	probability := r.base
 	if r.spread {
 		// p_a = p_b/(1 − count·p_b)
 		probability /= max(1-r.count*r.base, r.base)
 	}
 	action := r.coin.toss(probability, p, &r.link)
-	r.count += segments(p, &r.link)
 	if action == Signal {
 		r.count = 0
 	}
@@ -154,10 +154,10 @@ func (r *redQueue) profile() float64 {
 	}
 }
 
-// probability is the fraction signalled. Spread gaps are uniform from 1 to 1/p_b.
+// probability is the fraction signalled. Spread gaps are uniform from 1 to 1/p_b − 1.
 func (r *redQueue) probability() float64 {
 	if r.spread {
-		return 2 * r.base / (1 + r.base)
+		return min(2*r.base, 1)
 	}
 	return r.base
 }
@@ -210,7 +210,7 @@ type red struct {
 func newRED(link Link, params Params, random *rand.Rand) Law {
 	r := &red{params: params, redQueue: redQueue{
 		coin:   newCoin(random),
-		tuner:  newTuner(link, params),
+		tuner:  newTuner(link, params, redPMax, redWeight),
 		ticker: ticker{interval: params.duration(redInterval, link)},
 		gentle: params.number(redGentle, link) != 0,
 		spread: params.number(redSpread, link) != 0,

@@ -52,7 +52,7 @@ type rem struct {
 }
 
 func newREM(link Link, params Params, random *rand.Rand) Law {
-	r := &rem{params: params, coin: newCoin(random), tuner: newTuner(link, params)}
+	r := &rem{params: params, coin: newCoin(random), tuner: newTuner(link, params, remGamma, remAlpha)}
 	r.ticker.interval = params.duration(remInterval, link)
 	r.gains = tune.REM{Phi: params.number(remPhi, link), Interval: r.ticker.interval.Seconds()}
 	r.logPhi = math.Log(r.gains.Phi)
@@ -76,6 +76,7 @@ func (r *rem) Decide(p *Packet) Action {
 // update is μ = max(0, μ + γ(q − (1−α)q_old − α·qref)), and then its repeats with an unchanged queue.
 func (r *rem) update(queue, intervals float64) {
 	gamma, alpha := r.gains.Gamma, r.gains.Alpha
+	r.price *= r.tuner.kept(intervals * r.gains.Interval)
 	r.price = max(0, r.price+gamma*(queue-(1-alpha)*r.oldQueue-alpha*r.target))
 	r.price = clamp(r.price+(intervals-1)*gamma*alpha*(queue-r.target), 0, remMaxExponent/r.logPhi)
 	r.probability = -math.Expm1(-r.price * r.logPhi)

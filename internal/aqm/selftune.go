@@ -2,6 +2,7 @@ package aqm
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"aqmd/internal/tune"
@@ -43,8 +44,13 @@ const (
 	rttMemorySeconds = 1.5
 	rttMemorySignals = 10
 	flowsFallSeconds = 0.3
-	// While the queue is above the law's range, the estimate of R falls by e in this time.
-	laggingSeconds = 1.0
+	// After this many seconds above the law's range, R falls by e in each further such time.
+	overloadPatience = 1.0
+	// Below this share of the capacity, the flows are not probing the link's limit.
+	busyShare = 0.5
+	// Below this share, which is under CUBIC's deepest cut, the probability is too high.
+	underusedShare = 0.7
+	leakRoundTrips = 3
 	// The rules assume that TCP's pole is well below the queue's, which needs W ≫ 2.
 	smallestWindow = 5
 )
@@ -56,9 +62,13 @@ type tuner struct {
 	flows                float64 // N
 	rtt                  float64 // R
 	probability          float64 // the law's, at the last report
+	overloaded           float64 // seconds for which the queue has been above the law's range
+	unconfirmed          float64 // signals expected since the last was counted
+	leak                 float64 // per second; see kept
 }
 
-func newTuner(link Link, params Params) tuner {
+// newTuner is disabled when the user has set all of the law's gains.
+func newTuner(link Link, params Params, gains ...Param) tuner {
 	t := tuner{flows: 1, rtt: firstRTT, givenFlows: params.has(flowsParam), givenRTT: params.has(rttParam)}
 	if t.givenFlows {
 		t.flows = params.number(flowsParam, link)
@@ -66,11 +76,15 @@ func newTuner(link Link, params Params) tuner {
 	if t.givenRTT {
 		t.rtt = params.number(rttParam, link)
 	}
-	t.enabled = link.Buffer == 0 || t.givenFlows || t.givenRTT
-	if params.has(selfTuneParam) {
-		t.enabled = params.number(selfTuneParam, link) != 0
-	}
+	t.enabled = selfTunes(link, params) && slices.ContainsFunc(gains, func(gain Param) bool { return !params.has(gain) })
 	return t
+}
+
+func selfTunes(link Link, params Params) bool {
+	if params.has(selfTuneParam) {
+		return params.number(selfTuneParam, link) != 0
+	}
+	return link.Buffer == 0 || params.has(flowsParam) || params.has(rttParam)
 }
 
 // A lawState is what the tuner needs to know of the law.
@@ -86,6 +100,7 @@ func (t *tuner) observe(load Load, link Link, law lawState) {
 		return
 	}
 	t.probability = law.probability
+	t.leak = max(1-load.Bytes/(underusedShare*link.Capacity*elapsed), 0) / (leakRoundTrips * t.rtt)
 	if !t.givenFlows {
 		// New flows fill the queue at once, so the count rises at once.
 		counted := max(load.Flows, 1)
@@ -96,22 +111,38 @@ func (t *tuner) observe(load Load, link Link, law lawState) {
 	}
 }
 
-// nextRTT uses p = 2/W² and W = Rλ/N: N flows that send λ packets a second
-// draw 2N²/(R²λ) signals a second. Those counted therefore give R.
+// nextRTT uses p = 2/W² and W = RC/N: N flows draw 2N²/(R²C) signals a second.
+// R² is multiplied by a moving ratio of the signals expected to those counted.
 func (t *tuner) nextRTT(load Load, link Link, law lawState) float64 {
 	elapsed := load.Elapsed.Seconds()
 	if load.Backlog > law.ceiling {
-		// Signals are few because the law lags, not because the path is long.
-		return t.rtt * math.Exp(-elapsed/laggingSeconds)
+		// Signals say nothing of the path now. If this lasts, the gains are too low.
+		if t.overloaded += elapsed; t.overloaded > overloadPatience {
+			return t.rtt * math.Exp(-elapsed/overloadPatience)
+		}
+		return t.rtt
 	}
-	if law.probability == 0 && load.Signalled == 0 {
-		return t.rtt // something other than the law limits the flows
+	t.overloaded = 0
+
+	perSecond := 2 * t.flows * t.flows / (t.rtt * t.rtt * link.packetRate())
+	memory := max(rttMemorySignals, rttMemorySeconds*perSecond)
+	expected := perSecond * elapsed
+	if load.Bytes < busyShare*link.Capacity*elapsed {
+		t.unconfirmed = 0
+		return t.rtt
 	}
-	signals := load.Signalled / (link.Packet * law.signalSize)
-	square := t.rtt * t.rtt
-	demand := 2 * t.flows * t.flows / link.packetRate()
-	memory := max(rttMemorySignals, rttMemorySeconds*demand/square)
-	return math.Sqrt((memory*square + demand*elapsed) / (memory + signals))
+	// Flows may be quiet because they are far from the link's rate or because they
+	// have no more to send. Only the next signal tells which.
+	t.unconfirmed = min(t.unconfirmed+expected, memory)
+	if load.Signalled == 0 {
+		return t.rtt
+	}
+	// A flow answers once in a round trip, so most of a burst of signals is wasted.
+	// Counting it all would shorten R, raise the gains and cause more bursts.
+	counted := min(load.Signalled/(link.Packet*law.signalSize), 2*expected+2)
+	ratio := (memory + t.unconfirmed) / (memory + counted)
+	t.unconfirmed = 0
+	return t.rtt * math.Sqrt(ratio)
 }
 
 // estimate is the operating point as observed or given.
@@ -139,6 +170,16 @@ func (t *tuner) integratorPoint(link Link) tune.Point {
 		point.Flows = max(point.Flows, point.RTT*point.Capacity/window)
 	}
 	return point
+}
+
+// kept is the share of an integrator's value that outlasts some seconds. An
+// empty queue is only one target too short, however idle the link, so on a long
+// path the error alone would take a minute to undo a crowd's probability.
+func (t *tuner) kept(seconds float64) float64 {
+	if t.leak == 0 || !t.enabled {
+		return 1
+	}
+	return 1 / (1 + t.leak*seconds)
 }
 
 // state appends the gauges that tunedGauges adds.

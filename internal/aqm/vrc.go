@@ -47,7 +47,7 @@ type vrc struct {
 }
 
 func newVRC(link Link, params Params, random *rand.Rand) Law {
-	v := &vrc{params: params, coin: newCoin(random), tuner: newTuner(link, params)}
+	v := &vrc{params: params, coin: newCoin(random), tuner: newTuner(link, params, vrcAlpha, vrcBeta, vrcGamma)}
 	v.ticker.interval = params.duration(vrcInterval, link)
 	v.SetLink(link)
 	return v

@@ -18,11 +18,11 @@ func vrcPlant(p Point) (tau1, tau2 float64) {
 
 // DesignVRC chooses gains, which the paper leaves to its reader. The zero at β
 // cancels TCP's pole, which leaves ατ₂(s + γ)/s² and the delay. That crosses
-// over where the delay costs 17°, and γ lies a factor of 4 below.
+// over where the delay costs 29°, and γ lies an octave below.
 func DesignVRC(p Point, interval float64) VRC {
 	tau1, tau2 := vrcPlant(p)
-	crossover := 0.3 / (p.RTT + interval)
-	return VRC{Alpha: crossover / tau2, Beta: 2 * tau1, Gamma: crossover / 4, Interval: interval}
+	crossover := 0.5 / (p.RTT + interval)
+	return VRC{Alpha: crossover / tau2, Beta: 2 * tau1, Gamma: crossover / 2, Interval: interval}
 }
 
 // coefficients are A₁ to A₄ of s³ + A₁s² + e^(−sR)(A₂s² + A₃s + A₄) = 0.
