@@ -68,7 +68,7 @@ func (c *proportional) wantedGain() float64 {
 }
 
 func (c *proportional) Observe(load Load) {
-	c.tuner.observe(load, c.link, lawState{c.probability, c.Ceiling(), c.coin.signalSize})
+	c.tuner.observe(load, c.link, c.Ceiling(), c.coin.signalSize)
 	c.gain.moveTo(c.wantedGain(), c.now)
 }
 

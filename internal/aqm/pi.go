@@ -77,7 +77,7 @@ func (c *pi) update(queue, intervals float64) {
 }
 
 func (c *pi) Observe(load Load) {
-	c.tuner.observe(load, c.link, lawState{c.probability, c.Ceiling(), c.coin.signalSize})
+	c.tuner.observe(load, c.link, c.Ceiling(), c.coin.signalSize)
 	c.retune()
 }
 
@@ -86,7 +86,7 @@ func (c *pi) retune() {
 	c.gains = piPaper
 	c.gains.Interval = c.ticker.interval.Seconds()
 	if c.tuner.enabled {
-		c.gains = tune.DesignPI(c.tuner.integratorPoint(c.link), c.gains.Interval)
+		c.gains = tune.DesignPI(c.tuner.piPoint(c.link), c.gains.Interval)
 	}
 	c.gains = c.gains.Keeping(c.params.number(piA, c.link), c.params.number(piB, c.link))
 }

@@ -179,7 +179,7 @@ func (r *redQueue) sampling() float64 {
 }
 
 func (r *redQueue) observe(load Load) {
-	r.tuner.observe(load, r.link, lawState{r.probability(), r.Ceiling(), r.coin.signalSize})
+	r.tuner.observe(load, r.link, r.Ceiling(), r.coin.signalSize)
 }
 
 func (r *redQueue) tunedWeight() float64 {

@@ -37,7 +37,7 @@ func tunedGauges(own ...Gauge) []Gauge {
 const (
 	// firstRTT errs on the short side. Gains that are too high show in the
 	// signals within a few round trips; gains that are too low take minutes to.
-	firstRTT    = 0.03
+	firstRTT    = 0.05
 	shortestRTT = 0.005
 	longestRTT  = 0.5
 
@@ -53,6 +53,7 @@ const (
 	leakRoundTrips = 3
 	// The rules assume that TCP's pole is well below the queue's, which needs W ≫ 2.
 	smallestWindow = 5
+	largeWindow    = 16
 )
 
 // A tuner estimates the operating point, in fixed memory, for a law's design rule.
@@ -61,7 +62,6 @@ type tuner struct {
 	givenFlows, givenRTT bool
 	flows                float64 // N
 	rtt                  float64 // R
-	probability          float64 // the law's, at the last report
 	overloaded           float64 // seconds for which the queue has been above the law's range
 	unconfirmed          float64 // signals expected since the last was counted
 	leak                 float64 // per second; see kept
@@ -87,19 +87,12 @@ func selfTunes(link Link, params Params) bool {
 	return link.Buffer == 0 || params.has(flowsParam) || params.has(rttParam)
 }
 
-// A lawState is what the tuner needs to know of the law.
-type lawState struct {
-	probability float64
-	ceiling     float64 // bytes
-	signalSize  float64 // see coin
-}
-
-func (t *tuner) observe(load Load, link Link, law lawState) {
+// observe takes the law's ceiling in bytes, and its coin's signalSize.
+func (t *tuner) observe(load Load, link Link, ceiling, signalSize float64) {
 	elapsed := load.Elapsed.Seconds()
 	if elapsed <= 0 {
 		return
 	}
-	t.probability = law.probability
 	t.leak = max(1-load.Bytes/(underusedShare*link.Capacity*elapsed), 0) / (leakRoundTrips * t.rtt)
 	if !t.givenFlows {
 		// New flows fill the queue at once, so the count rises at once.
@@ -107,15 +100,15 @@ func (t *tuner) observe(load Load, link Link, law lawState) {
 		t.flows = max(counted, counted+(t.flows-counted)*math.Exp(-elapsed/flowsFallSeconds))
 	}
 	if !t.givenRTT {
-		t.rtt = clamp(t.nextRTT(load, link, law), shortestRTT, longestRTT)
+		t.rtt = clamp(t.nextRTT(load, link, ceiling, signalSize), shortestRTT, longestRTT)
 	}
 }
 
 // nextRTT uses p = 2/W² and W = RC/N: N flows draw 2N²/(R²C) signals a second.
 // R² is multiplied by a moving ratio of the signals expected to those counted.
-func (t *tuner) nextRTT(load Load, link Link, law lawState) float64 {
+func (t *tuner) nextRTT(load Load, link Link, ceiling, signalSize float64) float64 {
 	elapsed := load.Elapsed.Seconds()
-	if load.Backlog > law.ceiling {
+	if load.Backlog > ceiling {
 		// Signals say nothing of the path now. If this lasts, the gains are too low.
 		if t.overloaded += elapsed; t.overloaded > overloadPatience {
 			return t.rtt * math.Exp(-elapsed/overloadPatience)
@@ -139,7 +132,7 @@ func (t *tuner) nextRTT(load Load, link Link, law lawState) float64 {
 	}
 	// A flow answers once in a round trip, so most of a burst of signals is wasted.
 	// Counting it all would shorten R, raise the gains and cause more bursts.
-	counted := min(load.Signalled/(link.Packet*law.signalSize), 2*expected+2)
+	counted := min(load.Signalled/(link.Packet*signalSize), 2*expected+2)
 	ratio := (memory + t.unconfirmed) / (memory + counted)
 	t.unconfirmed = 0
 	return t.rtt * math.Sqrt(ratio)
@@ -160,14 +153,13 @@ func (t *tuner) designPoint(link Link) tune.Point {
 	return point
 }
 
-// integratorPoint is designPoint for a law that remembers its probability.
-// When flows leave, that probability holds the windows far below RC/N, and
-// gains made for RC/N would take minutes to bring it down.
-func (t *tuner) integratorPoint(link Link) tune.Point {
+// piPoint is designPoint for the PI rule, which crosses over at 2/(WR): a
+// minute, for large windows. Designing for √(W·largeWindow) instead holds the
+// crossover at 2/(largeWindow·R), and the phase margin above 60°.
+func (t *tuner) piPoint(link Link) tune.Point {
 	point := t.designPoint(link)
-	if !t.givenFlows && t.probability > 0 {
-		window := max(math.Sqrt(2/t.probability), smallestWindow)
-		point.Flows = max(point.Flows, point.RTT*point.Capacity/window)
+	if window := point.Window(); !t.givenFlows && window > largeWindow {
+		point.Flows *= math.Sqrt(window / largeWindow)
 	}
 	return point
 }
