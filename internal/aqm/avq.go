@@ -5,6 +5,15 @@ import (
 	"time"
 )
 
+const (
+	avqPaperAlpha = 0.15
+	// Above this, one slow start drains the virtual capacity for seconds.
+	avqHighestAlpha = 3
+	// AVQ signals in bursts, whose count says nothing of the round-trip time, so
+	// unless the user states one it tunes for a typical path on the internet.
+	avqTypicalRTT = 0.06
+)
+
 var (
 	avqGamma = Param{
 		Name: "gamma", Help: "utilisation to aim for", Min: 0.1, Max: 1,
@@ -12,7 +21,7 @@ var (
 	}
 	avqAlpha = Param{
 		Name: "alpha", Help: "how fast the virtual capacity adapts, per second", Min: 0.001, Max: 100,
-		Default: constant(0.5, Plain), DefaultText: "0.5",
+		Default: constant(avqPaperAlpha, Plain), DefaultText: "self-tuned from 0.15 to 3 (lab: 0.15)",
 	}
 	avqBuffer = Param{
 		Name: "buffer", Help: "size of the virtual queue", Kind: QueueSize,
@@ -35,17 +44,18 @@ var avqSpec = Spec{
 	Name:    "avq",
 	Summary: "Adaptive virtual queue: signals when a slower copy of the queue overflows",
 	Source:  "Kunniyur and Srikant, 2004",
-	Params:  []Param{avqGamma, avqAlpha, avqBuffer},
-	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge},
+	Params:  tunedParams(avqGamma, avqAlpha, avqBuffer),
+	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge, alphaGauge, flowsGauge},
 	New:     func(link Link, params Params, _ *rand.Rand) Law { return newAVQ(link, params) },
 }
 
 type avq struct {
-	params   Params
-	gamma    float64 // γ
-	alpha    float64 // α
-	buffer   float64 // B, bytes
-	capacity float64 // C, bytes a second
+	link   Link
+	params Params
+	tuner  tuner
+	gamma  float64 // γ
+	alpha  float64 // α
+	buffer float64 // B, bytes
 
 	virtualCapacity float64       // C̃
 	virtualQueue    float64       // VQ
@@ -55,19 +65,24 @@ type avq struct {
 func newAVQ(link Link, params Params) *avq {
 	a := &avq{
 		params:          params,
+		tuner:           newTuner(link, params, avqAlpha),
 		gamma:           params.Get(avqGamma, link).Number,
 		alpha:           params.Get(avqAlpha, link).Number,
 		virtualCapacity: link.Capacity,
+	}
+	if !a.tuner.givenRTT {
+		a.tuner.rtt, a.tuner.givenRTT = avqTypicalRTT, true
 	}
 	a.SetLink(link)
 	return a
 }
 
 func (a *avq) SetLink(link Link) {
-	a.capacity = link.Capacity
+	a.link = link
 	a.buffer = a.params.Get(avqBuffer, link).Bytes(link)
-	a.virtualCapacity = min(a.virtualCapacity, a.capacity)
+	a.virtualCapacity = min(a.virtualCapacity, a.link.Capacity)
 	a.virtualQueue = min(a.virtualQueue, a.buffer)
+	a.retune()
 }
 
 func (a *avq) Decide(p *Packet) Action {
@@ -93,14 +108,28 @@ func (a *avq) drain(now time.Duration) float64 {
 
 // adapt is C̃ = max(min(C̃ + α·γ·C·Δt, C) − α·b, 0), where only admitted traffic counts.
 func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
-	a.virtualCapacity = min(a.virtualCapacity+a.alpha*a.gamma*a.capacity*elapsed, a.capacity)
+	a.virtualCapacity = min(a.virtualCapacity+a.alpha*a.gamma*a.link.Capacity*elapsed, a.link.Capacity)
 	if action == Pass || p.ECN.Capable() {
 		a.virtualCapacity = max(a.virtualCapacity-a.alpha*p.Bytes, 0)
+	}
+}
+
+func (a *avq) Observe(load Load) {
+	a.tuner.observe(load, a.link, lawState{})
+	a.retune()
+}
+
+// retune follows the first bound of Theorem 2.1, α < N/(γCd²). Many flows need
+// many signals, and can bear a virtual capacity that moves fast to find them.
+func (a *avq) retune() {
+	if a.tuner.enabled {
+		bound := a.tuner.flows / (a.gamma * a.link.packetRate() * a.tuner.rtt * a.tuner.rtt)
+		a.alpha = clamp(bound, avqPaperAlpha, avqHighestAlpha)
 	}
 }
 
 func (a *avq) Ceiling() float64 { return a.buffer }
 
 func (a *avq) State(values []float64) []float64 {
-	return append(values, a.virtualCapacity, a.virtualQueue)
+	return append(values, a.virtualCapacity, a.virtualQueue, a.alpha, a.tuner.flows)
 }

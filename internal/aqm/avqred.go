@@ -21,8 +21,8 @@ var avqREDSpec = Spec{
 	Name:    "avq-red",
 	Summary: "AVQ with RED on its virtual queue, which spreads drops over the flows",
 	Source:  "Kunniyur and Srikant, 2004",
-	Params:  []Param{avqGamma, avqAlpha, avqBuffer, avqREDMin, avqREDMax, avqREDPMax},
-	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge, probabilityGauge},
+	Params:  tunedParams(avqGamma, avqAlpha, avqBuffer, avqREDMin, avqREDMax, avqREDPMax),
+	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge, alphaGauge, flowsGauge, probabilityGauge},
 	Check: func(link Link, params Params) error {
 		low, high := avqREDThresholds(link, params)
 		if low >= high {

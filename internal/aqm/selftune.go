@@ -25,10 +25,12 @@ var (
 // tunedParams adds the settings of self-tuning to a law's own.
 func tunedParams(own ...Param) []Param { return append(own, selfTuneParam, flowsParam, rttParam) }
 
+var flowsGauge = Gauge{"estimated_flows", "Number of flows that the law is tuned for."}
+
 // tunedGauges adds the values that tuner.state appends to a law's own.
 func tunedGauges(own ...Gauge) []Gauge {
 	return append(own,
-		Gauge{"estimated_flows", "Number of flows that the law is tuned for."},
+		flowsGauge,
 		Gauge{"estimated_rtt_seconds", "Round-trip time that the law is tuned for."},
 		Gauge{"phase_margin_degrees", "Phase margin of the law's gains at the estimated load; negative when unstable."},
 	)

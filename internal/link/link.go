@@ -164,13 +164,17 @@ func (l *Link) standing(flow *account, bytes, backlog float64) standing {
 	return below
 }
 
-// refuses reports whether the packet is dropped before the law sees it.
+// refuses reports whether the packet is dropped whatever the law says.
 func (l *Link) refuses(now time.Duration, p *Packet, flow *account, standing standing, backlog float64) bool {
 	switch {
 	case l.guard.drops(now, float64(p.Bytes), backlog, flow, standing):
 		l.stats.GuardDrops += segments(p)
 	case l.full(float64(p.Bytes), backlog, standing):
 		l.stats.OverflowDrops += segments(p)
+		if l.config.Fairness == NoFairness {
+			// In the papers the law comes before the buffer, and so learns the whole load.
+			l.judge(now, p, flow, standing, backlog)
+		}
 	default:
 		return false
 	}
