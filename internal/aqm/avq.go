@@ -115,7 +115,7 @@ func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
 }
 
 func (a *avq) Observe(load Load) {
-	a.tuner.observe(load, a.link, lawState{})
+	a.tuner.observe(load, a.link, 0, a.buffer)
 	a.retune()
 }
 
