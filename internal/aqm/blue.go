@@ -1,23 +1,34 @@
 package aqm
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 )
 
+const bluePaperIncrement, bluePaperDecrement = 0.001, 0.0002
+
+// The paper's steps are several times the whole probability that a few fast
+// flows need. Self-tuned steps are shares of the probability, as PIE's are.
+const blueRise, blueFall, blueSmallestScale = 0.04, 0.02, 1e-4
+
 var (
-	blueIncrement = numberParam("increment", "rise of the probability on an overflow", 0.001, 1e-12, 1)
-	blueDecrement = numberParam("decrement", "fall of the probability when the link is idle", 0.0002, 1e-12, 1)
+	blueIncrement = gainParam("increment", "rise of the probability on an overflow", bluePaperIncrement, 1e-12, 1)
+	blueDecrement = gainParam("decrement", "fall of the probability when the link is idle", bluePaperDecrement, 1e-12, 1)
 	blueFreeze    = durationParam("freeze", "least time between two changes", 10*time.Millisecond)
 	blueBuffer    = sizeParam("buffer", "queue beyond which a packet overflows and is signalled", 1, 20*time.Millisecond, 10)
+	blueSelfTune  = Param{
+		Name: selfTuneParam.Name, Help: "scale the steps that are not set with the probability", Kind: Switch,
+		DefaultText: "true (lab: false)",
+	}
 )
 
 var blueSpec = Spec{
 	Name:    "blue",
 	Summary: "Raises the probability on overflow and lowers it when the link is idle",
 	Source:  "Feng, Kandlur, Saha and Shin, 2002, with the AAQM paper's settings",
-	Params:  []Param{blueIncrement, blueDecrement, blueFreeze, blueBuffer},
-	Gauges:  []Gauge{probabilityGauge},
+	Params:  []Param{blueIncrement, blueDecrement, blueFreeze, blueBuffer, blueSelfTune},
+	Gauges:  []Gauge{probabilityGauge, {"increment", "BLUE's next step up."}, {"decrement", "BLUE's next step down."}},
 	New:     newBlue,
 }
 
@@ -26,8 +37,9 @@ type blue struct {
 	params Params
 	coin   coin
 
-	increment float64       // δ₁
-	decrement float64       // δ₂
+	increment float64 // δ₁ as given, or 0
+	decrement float64 // δ₂ as given, or 0
+	scaled    bool
 	freeze    time.Duration // freeze_time
 	buffer    float64       // bytes
 
@@ -42,6 +54,7 @@ func newBlue(link Link, params Params, random *rand.Rand) Law {
 		coin:      newCoin(random),
 		increment: params.number(blueIncrement, link),
 		decrement: params.number(blueDecrement, link),
+		scaled:    selfTunes(link, params),
 		freeze:    params.duration(blueFreeze, link),
 	}
 	b.lastUpdate = -b.freeze
@@ -69,19 +82,33 @@ func (b *blue) Decide(p *Packet) Action {
 // idle lowers p_m, once for each freeze_time that the link has been silent.
 func (b *blue) idle(now time.Duration) {
 	if now-b.lastUpdate >= b.freeze {
-		steps := max((now-b.lastArrival)/b.freeze, 1)
-		b.probability = max(b.probability-float64(steps)*b.decrement, 0)
+		_, decrement := b.steps()
+		times := max((now-b.lastArrival)/b.freeze, 1)
+		b.probability = max(b.probability-float64(times)*decrement, 0)
 		b.lastUpdate = now
 	}
 }
 
 func (b *blue) Overflow(now time.Duration) {
 	if now-b.lastUpdate >= b.freeze {
-		b.probability = min(b.probability+b.increment, 1)
+		increment, _ := b.steps()
+		b.probability = min(b.probability+increment, 1)
 		b.lastUpdate = now
 	}
 }
 
+func (b *blue) steps() (increment, decrement float64) {
+	increment, decrement = bluePaperIncrement, bluePaperDecrement
+	if b.scaled {
+		scale := max(b.probability, blueSmallestScale)
+		increment, decrement = blueRise*scale, blueFall*scale
+	}
+	return cmp.Or(b.increment, increment), cmp.Or(b.decrement, decrement)
+}
+
 func (b *blue) Ceiling() float64 { return b.buffer }
 
-func (b *blue) State(values []float64) []float64 { return append(values, b.probability) }
+func (b *blue) State(values []float64) []float64 {
+	increment, decrement := b.steps()
+	return append(values, b.probability, increment, decrement)
+}

@@ -72,3 +72,9 @@ type Adaptive interface {
 type OverflowAware interface {
 	Overflow(now time.Duration)
 }
+
+// A QueueMarker law also marks packets that were queued before it began to signal.
+type QueueMarker interface {
+	// MarksQueue says whether an ECN-capable packet that leaves at now is marked.
+	MarksQueue(now time.Duration) bool
+}
