@@ -22,8 +22,8 @@ var piSpec = Spec{
 	Source:  "Hollot, Misra, Towsley and Gong, 2001",
 	Params:  tunedParams(targetParam, piA, piB, piInterval),
 	Gauges: tunedGauges(probabilityGauge,
-		Gauge{"a", "PI's weight of the current error, per packet."},
-		Gauge{"b", "PI's weight of the previous error, per packet."}),
+		Gauge{"error_weight", "PI's a: the weight of the current error, per packet."},
+		Gauge{"previous_error_weight", "PI's b: the weight of the previous error, per packet."}),
 	Check: func(link Link, params Params) error {
 		if params.has(piA) && params.number(piB, link) > params.number(piA, link) {
 			return errors.New("b must not exceed a: the probability would fall while the queue stays above its target")
