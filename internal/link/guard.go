@@ -87,9 +87,12 @@ func (g *guard) admits(flow *account, backlog float64) float64 {
 	return flow.entitled() * (1 + (1-backlog/g.threshold)/span)
 }
 
+// busy reports whether a deaf flow was dropped just now.
+func (g *guard) busy(now time.Duration) bool { return now < g.busyUntil }
+
 // spares reports whether flow is still answering its last signal, in an overload not of its making.
 func (g *guard) spares(now time.Duration, flow *account) bool {
-	return now < g.busyUntil && !flow.deaf() && now-flow.signalled < signalSpacing
+	return g.busy(now) && !flow.deaf() && now-flow.signalled < signalSpacing
 }
 
 // review settles the strikes for a period whose backlog peaked at peak, and for

@@ -128,7 +128,7 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 		l.stats.CapablePackets += segments(p)
 	}
 
-	standing := l.standing(flow, bytes, backlog)
+	standing := l.standing(now, flow, bytes, backlog)
 	verdict := Drop
 	if !l.refuses(now, p, flow, standing, backlog) {
 		verdict = l.judge(now, p, flow, standing, backlog)
@@ -153,12 +153,21 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 
 // standing compares a flow with its fair share. Once packets wait in a fair
 // scheduler, the queues themselves tell that sooner and better than past rates do.
-func (l *Link) standing(flow *account, bytes, backlog float64) standing {
+func (l *Link) standing(now time.Duration, flow *account, bytes, backlog float64) standing {
 	byRate := l.shares.standing(flow)
-	if l.shaper == nil || l.shaper.fair == nil || byRate == sparse || backlog < l.guard.ceiling/2 {
+	if l.shaper == nil || l.shaper.fair == nil || byRate == sparse {
 		return byRate
 	}
-	if l.shaper.fair.waitsLongest(flow, bytes) {
+	usual := l.shaper.fair.bytes
+	switch {
+	case l.guard.busy(now) && !flow.deaf():
+		// Beside a deaf flow, a flow keeps its share only by keeping packets waiting.
+		usual = max(usual, l.guard.ceiling)
+	case backlog < l.guard.ceiling/2:
+		return byRate
+	}
+	const about = 0.9 // or a crowd of flows with one packet each would all fall just short
+	if l.shaper.fair.wait(flow, bytes) >= about*usual {
 		return above
 	}
 	return below

@@ -84,9 +84,8 @@ func (q *fairQueue) pop() *held {
 	return p
 }
 
-// waitsLongest reports whether a new packet of flow, served at the flow's share,
-// would wait about as long as in one queue for all. That holds for at least one flow.
-func (q *fairQueue) waitsLongest(flow *account, bytes float64) bool {
-	const about = 0.9 // or a crowd of flows with one packet each would all fall just short
-	return (flow.queue.bytes+bytes)*float64(q.hosts.size*max(flow.parent.round.size, 1)) >= about*q.bytes
+// wait is how many bytes leave before a new packet of flow has. For at least one
+// flow that is no less than the whole queue.
+func (q *fairQueue) wait(flow *account, bytes float64) float64 {
+	return (flow.queue.bytes + bytes) * float64(q.hosts.size*max(flow.parent.round.size, 1))
 }

@@ -20,10 +20,11 @@ const (
 
 	// A link is rarely quite full when its law signals, and then nobody exceeds a
 	// max-min share of it. So what is shared out is a little less than what is
-	// used, which always leaves the largest users above their share. Among flows
-	// it is less still, so that a signal finds enough of them to slow the link.
-	sharedAmongHosts = 0.98
-	sharedAmongFlows = 0.9
+	// used, which always leaves the largest users above their share.
+	shared = 0.98
+	// Small windows yield little to a signal, so in a crowd more flows must be above.
+	lessPerFlow = 0.005
+	leastShared = 0.85
 
 	sparseFraction = 0.25 // of the fair share
 )
@@ -147,7 +148,7 @@ func (s *shares) countFlows() {
 
 // shareOut divides capacity, in the unit of usage, among hosts and then among flows.
 func (s *shares) shareOut(capacity float64) {
-	s.whole.budget = min(capacity, sharedAmongHosts*s.whole.usage)
+	s.whole.budget = min(capacity, shared*s.whole.usage)
 	divide(s.everyone, s.hosts.active)
 
 	// Displaced flows took their usage with them, so a host's is summed afresh.
@@ -159,7 +160,7 @@ func (s *shares) shareOut(capacity float64) {
 	}
 	for _, host := range s.hosts.active {
 		if host.usage > 0 {
-			host.budget *= min(sharedAmongFlows, s.whole.cut/host.usage)
+			host.budget *= min(max(shared-lessPerFlow*float64(host.pins), leastShared), s.whole.cut/host.usage)
 		}
 	}
 	divide(s.hosts.active, s.flows.active)
