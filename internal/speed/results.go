@@ -1,0 +1,76 @@
+package speed
+
+import "slices"
+
+// A figure is one thing measured.
+type figure int
+
+const (
+	packetRate figure = iota // thousands a second
+	packetCost               // µs of CPU
+	memory                   // MB
+	crowdRate                // as the three above, with many flows
+	crowdCost
+	crowdMemory
+	gsoRate        // Gbit/s
+	gsoCost        // cores for each Gbit/s
+	tcpRate        // Gbit/s
+	tcpCost        // cores for each Gbit/s
+	pingTime       // µs, the whole round trip
+	gigabitGoodput // percent of the link's rate
+	gigabitCores
+	gigabitDelay // ms added to ping
+	idleCPU      // percent of a core
+	idleWakeUps  // a second
+)
+
+type figures map[figure]float64
+
+type cell struct {
+	subject Subject
+	figure  figure
+}
+
+// Results hold one sample a round for each figure of each subject.
+type Results struct{ samples map[cell][]float64 }
+
+func (r *Results) add(subject Subject, measured figures) {
+	for figure, value := range measured {
+		key := cell{subject, figure}
+		r.samples[key] = append(r.samples[key], value)
+	}
+}
+
+// A series gives a value for each round, or none if it was not measured.
+type series func(*Results) []float64
+
+func of(subject Subject, figure figure) series {
+	return func(r *Results) []float64 { return r.samples[cell{subject, figure}] }
+}
+
+// combine pairs two series round by round, which cancels the machine's drift.
+func combine(a, b series, operation func(a, b float64) float64) series {
+	return func(r *Results) []float64 {
+		left, right := a(r), b(r)
+		values := make([]float64, min(len(left), len(right)))
+		for i := range values {
+			values[i] = operation(left[i], right[i])
+		}
+		return values
+	}
+}
+
+func ratio(a, b series) series { return combine(a, b, func(a, b float64) float64 { return a / b }) }
+
+func against(subject, peer Subject, figure figure) series {
+	return ratio(of(subject, figure), of(peer, figure))
+}
+
+func addedToPing(subject Subject) series {
+	return combine(of(subject, pingTime), of(NoQueue, pingTime), func(a, b float64) float64 { return a - b })
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
