@@ -166,7 +166,7 @@ func (o *tryOptions) run(cmd *cobra.Command, args []string, aqmd string) (err er
 }
 
 func (o *tryOptions) print(out io.Writer, results []trial.Result) {
-	header := []string{"Seconds", "TCP Mbit/s", "Ping +p50 ms", "+p99", "+max", "Lost", "Flows +ms", "Retrans", "Modem drops"}
+	header := []string{"Seconds", "TCP Mbit/s", "Ping +p50 ms", "+p99", "+max", "Lost", "Flows +ms", "Retrans", "Modem drops", "Stall ms"}
 	if !o.noDaemon {
 		header = slices.Concat(header, []string{"Marks", "Drops", "Queue ms"}, o.metrics)
 	}
@@ -194,7 +194,7 @@ func (o *tryOptions) row(f trial.Figures) []trial.Cell {
 		trial.Text(fmt.Sprintf("%.1f-%.1f", f.From.Seconds(), f.Until.Seconds())),
 		trial.Number(f.Goodput/1e6, 2),
 		ms(f.Ping.P50), ms(f.Ping.P99), ms(f.Ping.Max), trial.Text(fmt.Sprintf("%d/%d", f.Ping.Lost, f.Ping.Sent)),
-		ms(f.AddedRTT), trial.Number(float64(f.Retransmits), 0), trial.Number(float64(f.ModemDrops), 0),
+		ms(f.AddedRTT), trial.Number(float64(f.Retransmits), 0), trial.Number(float64(f.ModemDrops), 0), ms(f.Stall),
 		trial.Number(f.Metrics.Sum("aqmd_packets_total", "verdict=mark"), 0),
 		trial.Number(f.Metrics.Sum("aqmd_packets_total", "verdict=drop"), 0),
 		trial.Number(1e3*f.Metrics.Mean("aqmd_queue_delay_seconds"), 1),

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"time"
 	"unsafe"
 
@@ -28,11 +29,13 @@ const (
 
 const (
 	// delayGrain is the shortest sleep. Packets due within one leave together.
-	delayGrain = 50 * time.Microsecond
+	delayGrain = 100 * time.Microsecond
 	// delayNap is the longest sleep while packets are held, which bounds the socket's backlog.
 	delayNap = time.Millisecond
 	// delayIdle is how often an idle line looks whether it should end.
 	delayIdle = 50 * time.Millisecond
+	// stallFloor is the least lateness worth recording.
+	stallFloor = time.Millisecond
 
 	delayBatch      = 64
 	delayMaxPackets = 1 << 20
@@ -47,6 +50,8 @@ type delayLine struct {
 	queue uint16
 	delay time.Duration
 	held  []heldPacket
+	// stalled is told of each release that is over stallFloor late.
+	stalled func(stall)
 
 	headers  [delayBatch]multiHeader
 	vectors  [delayBatch]unix.Iovec
@@ -57,6 +62,35 @@ type delayLine struct {
 type heldPacket struct {
 	id  uint32
 	due time.Time
+}
+
+type stall struct {
+	ended  time.Time
+	length time.Duration
+}
+
+func (tb *Testbed) noteStall(s stall) {
+	tb.mu.Lock()
+	defer tb.mu.Unlock()
+	// Catching up takes many late releases, which are all one stall.
+	if last := len(tb.stalls) - 1; last >= 0 && s.ended.Sub(tb.stalls[last].ended) < 100*time.Millisecond {
+		tb.stalls[last].length = max(tb.stalls[last].length, s.length)
+		return
+	}
+	tb.stalls = append(tb.stalls, s)
+}
+
+// LongestStall is the most by which the delay line ran late between two times, or
+// 0 if under a millisecond. It shows when a busy machine has disturbed a measurement.
+func (tb *Testbed) LongestStall(from, until time.Time) (longest time.Duration) {
+	tb.mu.Lock()
+	defer tb.mu.Unlock()
+	for _, s := range tb.stalls {
+		if s.ended.After(from) && !s.ended.After(until) {
+			longest = max(longest, s.length)
+		}
+	}
+	return longest
 }
 
 // multiHeader is struct mmsghdr.
@@ -70,12 +104,14 @@ func (tb *Testbed) startDelayLines() error {
 		if rtt == 0 {
 			continue
 		}
-		line := &delayLine{queue: uint16(class), delay: rtt}
+		line := &delayLine{queue: uint16(class), delay: rtt, stalled: tb.noteStall}
 		if err := tb.Modem.Do(line.open); err != nil {
 			return fmt.Errorf("open a queue (kernel module nfnetlink_queue): %w", err)
 		}
 		tb.spawn("delay line", func(ctx context.Context) error {
 			defer unix.Close(line.fd)
+			addProcessors(1)
+			defer addProcessors(-1)
 			return <-onSpareThread(func() error { return line.run(ctx) })
 		})
 		if err := queueFromServer(tb.Modem, line.queue); err != nil {
@@ -140,9 +176,21 @@ func (d *delayLine) run(ctx context.Context) error {
 func sharpenTimers() {
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
 	// On one core, a real-time thread that spins in the runtime would starve the thread it waits for.
-	if runtime.NumCPU() > 1 {
-		_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
+	realTime := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
+	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &realTime, 0) != nil {
+		// A short slice needs no privilege, and lets a thread preempt others as it wakes.
+		_ = unix.SchedSetAttr(0, &unix.SchedAttr{Runtime: uint64(delayGrain)}, 0)
 	}
+}
+
+var processors sync.Mutex
+
+// addProcessors changes GOMAXPROCS. A goroutine that sleeps in the kernel thousands of
+// times a second needs a processor to itself, or each time it must queue to get one back.
+func addProcessors(n int) {
+	processors.Lock()
+	defer processors.Unlock()
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + n)
 }
 
 func (d *delayLine) receive() error {
@@ -216,6 +264,9 @@ func (d *delayLine) release() error {
 	}
 	if due == 0 {
 		return nil
+	}
+	if late := now.Sub(d.held[0].due); late > stallFloor {
+		d.stalled(stall{ended: now, length: late})
 	}
 	d.begin(queueBatchVerdict)
 	d.put(attrVerdict, verdictAccept, d.held[due-1].id)

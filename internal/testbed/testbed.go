@@ -31,6 +31,7 @@ type Testbed struct {
 
 	mu      sync.Mutex
 	failure error
+	stalls  []stall
 }
 
 // New builds the network. It lasts until Close, or until ctx ends.

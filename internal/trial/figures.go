@@ -32,6 +32,8 @@ type Figures struct {
 
 	// ModemDrops counts packets lost to a full buffer in the modem, both ways.
 	ModemDrops uint64 `json:"modem_drops"`
+	// Stall is the most by which the delay line ran late. A few milliseconds mean that the machine was busy.
+	Stall time.Duration `json:"stall_ns"`
 	// Metrics holds the growth of the daemon's counters and histograms, and its gauges at the end.
 	Metrics testbed.Metrics `json:"metrics,omitempty"`
 }

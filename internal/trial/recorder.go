@@ -186,6 +186,7 @@ func (r *recorder) between(from, until reading) Figures {
 		Flows:      flowsBetween(from.flows, until.flows, seconds),
 		Ping:       pingOf(r.probe.Between(from.at, until.at), r.idleRTT),
 		ModemDrops: until.modemDrops - from.modemDrops,
+		Stall:      r.testbed.LongestStall(from.at, until.at),
 		Metrics:    until.metrics.Since(from.metrics),
 	}
 	first := 0
