@@ -32,7 +32,7 @@ type Figures struct {
 
 	// ModemDrops counts packets lost to a full buffer in the modem, both ways.
 	ModemDrops uint64 `json:"modem_drops"`
-	// Stall is the most by which the delay line ran late. A few milliseconds mean that the machine was busy.
+	// Stall is the most by which the delay line ran late.
 	Stall time.Duration `json:"stall_ns"`
 	// Metrics holds the growth of the daemon's counters and histograms, and its gauges at the end.
 	Metrics testbed.Metrics `json:"metrics,omitempty"`
@@ -69,6 +69,9 @@ type Ping struct {
 
 // Loss is the fraction of requests that got no reply.
 func (p Ping) Loss() float64 { return float64(p.Lost) / float64(max(p.Sent, 1)) }
+
+// Disturbed reports whether the machine stood still for long enough to spoil the figures.
+func (f Figures) Disturbed() bool { return f.Stall > 10*time.Millisecond }
 
 // Share is a group's fraction of all that TCP and UDP delivered.
 func (f Figures) Share(group int) float64 {

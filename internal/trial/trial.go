@@ -40,6 +40,9 @@ type Trial struct {
 
 	// The figures cover Duration, which follows Warmup.
 	Warmup, Duration time.Duration
+	// Repeats is how many more times the trial may run while it is Disturbed. The run
+	// with the shortest stall counts, whatever its other figures are.
+	Repeats int
 	// SampleEvery, unless 0, also gives figures for each such interval, the warm-up included.
 	SampleEvery time.Duration
 	// Watch, unless nil, is shown each sample as it is taken. Echoes still on their way are left out.
@@ -110,6 +113,12 @@ func (t Trial) topology() testbed.Topology {
 // Run builds a testbed, measures, and removes it.
 func Run(ctx context.Context, t Trial) (Result, error) {
 	result, err := run(ctx, t)
+	for left := t.Repeats; left > 0 && err == nil && result.Disturbed(); left-- {
+		var again Result
+		if again, err = run(ctx, t); again.Stall < result.Stall {
+			result = again
+		}
+	}
 	switch {
 	case ctx.Err() != nil:
 		return Result{}, ErrInterrupted

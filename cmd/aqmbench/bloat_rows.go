@@ -1,0 +1,150 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"aqmd/internal/ecn"
+	"aqmd/internal/testbed"
+	"aqmd/internal/trial"
+	"aqmd/internal/units"
+)
+
+// The link of every row that names no other.
+const (
+	usualRate = 50e6
+	usualRTT  = 20 * time.Millisecond
+)
+
+// A bloatRow is one load and the bounds that aqmd must keep under it.
+type bloatRow struct {
+	key, label string
+
+	rate       float64
+	rtt        time.Duration
+	noOffloads bool
+	// Without flows, the load is UDP that claims ECN, at twice the rate.
+	flows int
+	tcp   testbed.TCP
+
+	noDaemon bool
+	flags    []string
+	bounds   bloatBounds
+}
+
+// bloatBounds are in the units of the table. A 0 sets no bound.
+type bloatBounds struct{ goodput, p50, p99, resent float64 }
+
+func bloatRows() []bloatRow {
+	var (
+		up      = testbed.TCP{ECN: true}
+		down    = testbed.TCP{ECN: true, Down: true}
+		upBBR   = testbed.TCP{ECN: true, CC: "bbr"}
+		downBBR = testbed.TCP{ECN: true, CC: "bbr", Down: true}
+	)
+	rows := slices.Concat(
+		[]bloatRow{{key: "up-none", label: "Up, without aqmd", flows: 4, tcp: up, noDaemon: true}},
+		packetPathRows(),
+		[]bloatRow{
+			{key: "up-no-ecn", label: "Up, no ECN", flows: 4, bounds: bloatBounds{45, 2, 8, 0}},
+			{key: "up-1-flow", label: "Up, 1 flow", flows: 1, tcp: up, bounds: bloatBounds{42, 3, 10, 0}},
+			{key: "up-32-flows", label: "Up, 32 flows", flows: 32, tcp: up, bounds: bloatBounds{45, 3, 10, 0}},
+			{key: "up-bbr", label: "Up, BBR", flows: 4, tcp: upBBR, bounds: bloatBounds{45, 10, 15, 0}},
+			{key: "up-udp", label: "Up, ECT UDP at twice the rate", bounds: bloatBounds{0, 15, 25, 0}},
+			{key: "down-none", label: "Down, without aqmd", flows: 4, tcp: down, noDaemon: true},
+			{key: "down-ecn", label: "Down", flows: 4, tcp: down, bounds: bloatBounds{44, 2, 10, 0}},
+			{key: "down-no-ecn", label: "Down, no ECN", flows: 4, tcp: testbed.TCP{Down: true}, bounds: bloatBounds{44, 2, 10, 0}},
+			{key: "down-bbr", label: "Down, BBR", flows: 4, tcp: downBBR, bounds: bloatBounds{39, 10, 40, 0}},
+		})
+	for _, link := range []bloatRow{{rate: 1e6}, {rate: 5e6}, {rate: 500e6}, {rtt: 100 * time.Millisecond}} {
+		key, label := units.FormatRate(link.rate), units.DisplayRate(link.rate)
+		if link.rtt != 0 {
+			key, label = units.FormatDuration(link.rtt), units.DisplaySeconds(link.rtt.Seconds())+" path"
+		}
+		rows = append(rows,
+			bloatRow{key: key + "-up", label: label + ", up", rate: link.rate, rtt: link.rtt, flows: 4, tcp: up},
+			bloatRow{key: key + "-down", label: label + ", down", rate: link.rate, rtt: link.rtt, flows: 4, tcp: down})
+	}
+	return rows
+}
+
+// packetPathRows put one load through every form that its packets can take in aqmd.
+func packetPathRows() (rows []bloatRow) {
+	rewrite := []string{"--ce", "rewrite"}
+	for _, version := range []int{4, 6} {
+		for _, row := range []bloatRow{
+			{},
+			{key: "-no-offloads", label: ", no offloads", noOffloads: true},
+			{key: "-gso", label: ", `--gso on`", flags: []string{"--gso", "on"}},
+			{key: "-rewrite", label: ", `--ce rewrite`", flags: rewrite},
+			{key: "-rewrite-no-offloads", label: ", `--ce rewrite`, no offloads", flags: rewrite, noOffloads: true},
+		} {
+			row.key, row.label = fmt.Sprintf("up-ipv%d%s", version, row.key), fmt.Sprintf("Up, IPv%d%s", version, row.label)
+			row.flows, row.tcp = 4, testbed.TCP{ECN: true, Route: testbed.Route{IPv6: version == 6}}
+			row.bounds = bloatBounds{goodput: 45, p50: 2, p99: 8, resent: 0.05}
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+func (row bloatRow) trial(aqmd string, flags []string) trial.Trial {
+	t := trial.Trial{
+		Name:     row.key,
+		Topology: testbed.Bloated(cmp.Or(row.rate, usualRate), cmp.Or(row.rtt, usualRTT)),
+		Probe:    testbed.Ping{Route: row.tcp.Route},
+	}
+	t.Topology.NoOffloads = row.noOffloads
+	if row.flows > 0 {
+		t.Groups = []trial.Group{{Count: row.flows, TCP: row.tcp}}
+	} else {
+		t.Floods = []testbed.UDP{{Rate: 2 * t.Topology.Up.Rate, ECN: ecn.ECT0}}
+	}
+	if !row.noDaemon {
+		t.Daemon = trial.Manage(aqmd, t.Topology, row.tcp.Down, slices.Concat(row.flags, flags)...)
+	}
+	return t
+}
+
+// delivered is the goodput of TCP and UDP together.
+func delivered(r trial.Result) float64 {
+	total := r.Goodput
+	for _, flood := range r.Floods {
+		total += flood.Goodput
+	}
+	return total
+}
+
+func (row bloatRow) cells(r trial.Result) []trial.Cell {
+	atMost := func(value float64, decimals int, limit float64) trial.Cell {
+		if limit == 0 {
+			return trial.Number(value, decimals)
+		}
+		return trial.Number(value, decimals).AtMost(limit)
+	}
+	goodput := trial.Number(delivered(r)/1e6, 1)
+	if delivered(r) < 10e6 {
+		goodput = trial.Number(delivered(r)/1e6, 2)
+	}
+	if row.bounds.goodput > 0 {
+		goodput = goodput.AtLeast(row.bounds.goodput)
+	}
+	label := row.label
+	if r.Disturbed() {
+		label += " †"
+	}
+	cells := []trial.Cell{
+		trial.Text(label),
+		goodput,
+		atMost(trial.Milliseconds(r.Ping.P50), 1, row.bounds.p50),
+		atMost(trial.Milliseconds(r.Ping.P99), 1, row.bounds.p99),
+		trial.Number(100*r.Ping.Loss(), 1),
+	}
+	if row.flows == 0 {
+		return cells
+	}
+	resent := 100 * float64(r.Retransmits) / float64(r.Segments)
+	return append(cells, trial.Number(trial.Milliseconds(r.AddedRTT), 1), atMost(resent, 2, row.bounds.resent))
+}
