@@ -52,6 +52,7 @@ type Link struct {
 	law      aqm.Law
 	adaptive aqm.Adaptive      // nil unless the law tunes itself
 	overflow aqm.OverflowAware // nil unless the law asks
+	marker   aqm.QueueMarker   // likewise
 	judged   aqm.Packet        // kept here so that passing it to the law allocates nothing
 
 	model  ratemeter.Bucket // the queue, unless shaping
@@ -74,6 +75,7 @@ func New(config Config) *Link {
 	l.law = config.Law.New(l.path, config.Params, random)
 	l.adaptive, _ = l.law.(aqm.Adaptive)
 	l.overflow, _ = l.law.(aqm.OverflowAware)
+	l.marker, _ = l.law.(aqm.QueueMarker)
 	l.guard = guard{enabled: !config.NoGuard, downstream: config.Downstream, random: random}
 	if config.Mode == Shape {
 		l.shaper = newShaper(&config)

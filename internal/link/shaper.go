@@ -163,6 +163,9 @@ func (l *Link) judgeDeparture(now, wait time.Duration, packet *held) Verdict {
 	if s.fair != nil && packet.ecn == ecn.ECT1 && wait > l.timeFor(l.shallow) {
 		return Mark
 	}
+	if l.marker != nil && l.config.Fairness == NoFairness && packet.ecn.Capable() && l.marker.MarksQueue(now) {
+		return Mark
+	}
 	if !s.judgesDepartures {
 		return packet.verdict
 	}
