@@ -207,14 +207,19 @@ func styleAxis(axis *plot.Axis, name string) {
 	axis.Color, axis.Tick.Color, axis.Tick.Length = axisColor, axisColor, 4
 }
 
-// label makes one short line of a user's text. XML cannot carry control characters at all.
-func label(s string) string {
-	runes := []rune(strings.Map(func(r rune) rune {
+// printable blanks control characters, which XML cannot carry and a terminal would obey.
+func printable(s string) string {
+	return strings.Map(func(r rune) rune {
 		if !unicode.IsGraphic(r) {
 			return ' '
 		}
 		return r
-	}, s))
+	}, s)
+}
+
+// label makes one short line of a user's text.
+func label(s string) string {
+	runes := []rune(printable(s))
 	if len(runes) > maxLabel {
 		runes = append(runes[:maxLabel-1], '…')
 	}

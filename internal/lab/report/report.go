@@ -4,7 +4,6 @@ package report
 import (
 	"cmp"
 	_ "embed"
-	"errors"
 	"fmt"
 	"html/template"
 	"io"
@@ -55,7 +54,7 @@ type figure struct {
 // The page has no script and loads nothing.
 func Write(w io.Writer, title string, results []*result.Result) error {
 	if len(results) == 0 {
-		return errors.New("no results to report")
+		return errNoResults
 	}
 	p := page{
 		Title: title, Subtitle: subtitle(results), Notes: notes(results),

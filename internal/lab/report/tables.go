@@ -48,14 +48,16 @@ func (t table) trimmed() table {
 	return t
 }
 
+const measures = "Queues are in packets, and delays are time queued."
+
 func subtitle(results []*result.Result) string {
 	s := results[0].Scenario
 	for _, r := range results {
 		if other := r.Scenario; other.Duration != s.Duration || other.Warmup != s.Warmup || other.Packet != s.Packet {
-			return "Figures cover the time after each run's warm-up."
+			return "Figures cover the time after each run's warm-up. " + measures
 		}
 	}
-	return fmt.Sprintf("%s with packets of %d bytes. Figures cover %s to the end.",
+	return fmt.Sprintf("%s with packets of %d bytes. Figures cover %s to the end. "+measures,
 		units.DisplaySeconds(s.Duration.Seconds()), s.Packet, units.DisplaySeconds(s.Warmup.Seconds()))
 }
 
@@ -71,7 +73,7 @@ func optional(value *float64, format func(float64) string) string {
 func linkTable(results []*result.Result) table {
 	t := table{
 		Caption: "Links", Words: 3,
-		Columns: []string{"Link", "Run", "Engine", "Queue (packets)", "SD", "Delay", "Utilisation", "Loss", "Marked"},
+		Columns: []string{"Link", "Run", "Engine", "Queue", "SD", "Delay", "Utilisation", "Loss", "Marked"},
 	}
 	ordered := slices.Concat(byLabel(results)...)
 	for link := range results[0].Links {
@@ -87,7 +89,7 @@ func linkTable(results []*result.Result) table {
 func classTable(results []*result.Result) table {
 	t := table{
 		Caption: "Traffic", Words: 3,
-		Columns: []string{"Class", "Run", "Engine", "Goodput", "Loss", "Queueing delay", "99th percentile", "Completion"},
+		Columns: []string{"Class", "Run", "Engine", "Goodput", "Loss", "Delay", "p99", "Completion"},
 	}
 	for _, r := range slices.Concat(byLabel(results)...) {
 		for _, c := range r.Classes {

@@ -1,0 +1,112 @@
+package fluid
+
+import (
+	"aqmd/internal/lab/scenario"
+)
+
+// A class is one kind of traffic on its way along a path.
+type class struct {
+	settings *scenario.Class
+	kind     int
+	hops     []hop
+
+	flows    float64 // N: active now
+	tcp      *sender // nil for traffic that ignores congestion
+	unitRate float64 // of each source, if tcp is nil
+
+	totals classTotals
+}
+
+// A hop is a class's part of one queue. Keeping it lets a later link see what
+// an earlier one really sends on, neither more nor sooner.
+type hop struct {
+	queue    *queue
+	arriving float64
+	waiting  float64
+}
+
+func newClass(s *scenario.Scenario, settings *scenario.Class, queues []queue) class {
+	c := class{settings: settings, kind: plain}
+	if settings.ECN {
+		c.kind = capable
+	}
+	for _, index := range settings.Path {
+		c.hops = append(c.hops, hop{queue: &queues[index]})
+	}
+	switch settings.Kind {
+	case scenario.Long:
+		c.tcp = newSender(settings)
+	case scenario.Short:
+		c.unitRate = settings.Arrivals * float64(settings.Packets)
+	case scenario.UDP:
+		c.unitRate = settings.Source.MeanRate() * float64(settings.Source.Packet) / float64(s.Packet)
+	}
+	return c
+}
+
+// send puts this step's packets into the first queue.
+func (c *class) send(t *tick) {
+	if flows := c.activeFlows(t); flows != c.flows {
+		if c.tcp != nil && flows > c.flows {
+			c.tcp.admit(1 - c.flows/flows)
+		}
+		for _, h := range c.hops {
+			h.queue.flows += flows - c.flows
+		}
+		c.flows = flows
+	}
+	rate := c.unitRate
+	if c.tcp != nil && c.flows > 0 {
+		delay := 0.0
+		for i := range c.hops {
+			delay += c.hops[i].queue.length / c.hops[i].queue.capacity
+		}
+		rate = c.tcp.rate(delay)
+	}
+	c.offer(0, c.flows*rate*t.dt)
+}
+
+func (c *class) activeFlows(t *tick) float64 {
+	s := c.settings
+	switch {
+	case !s.Active(t.now):
+		return 0
+	case t.now-s.Start < s.Spread:
+		return float64(s.Count) * float64(t.now-s.Start) / float64(s.Spread)
+	}
+	return float64(s.Count)
+}
+
+func (c *class) offer(hop int, packets float64) {
+	h := &c.hops[hop]
+	h.arriving = packets
+	h.queue.arriving[c.kind] += packets
+}
+
+// forward moves what the queues served one hop on, and tells the sender how it fared.
+func (c *class) forward(t *tick) {
+	survives, unsignalled, delay := 1.0, 1.0, 0.0
+	last := len(c.hops) - 1
+	var delivered float64
+	for i := last; i >= 0; i-- {
+		h := &c.hops[i]
+		q := h.queue
+		joined := h.arriving * q.admitted[c.kind]
+		left := (h.waiting + joined) * q.served
+		h.waiting = flush(h.waiting + joined - left)
+		c.totals.lost += h.arriving - joined + left*q.lineLoss
+		if i == last {
+			delivered = left * (1 - q.lineLoss)
+		} else {
+			c.offer(i+1, left*(1-q.lineLoss))
+		}
+		survives *= q.admitted[c.kind] * (1 - q.lineLoss)
+		unsignalled *= q.unsignalled
+		delay += q.delay
+	}
+	c.totals.delivered += delivered
+	c.totals.waited += delivered * delay
+	if c.tcp != nil && c.flows > 0 {
+		c.tcp.advance(t, 1-unsignalled, 1-survives)
+	}
+}

@@ -1,0 +1,125 @@
+package fluid
+
+import (
+	"time"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/lab/scenario"
+	"aqmd/internal/link"
+)
+
+// Traffic is of two kinds, since a signal drops one and marks the other.
+const (
+	plain = iota
+	capable
+	kinds
+)
+
+// loadInterval is how often a link reports to a law that tunes itself.
+const loadInterval = 100 * time.Millisecond
+
+// A queue is one link: dq/dt = λ(1 − drops) − C, held between 0 and the buffer.
+type queue struct {
+	config   link.Config
+	changes  []scenario.RateChange // still to come
+	size     aqm.Value
+	lineLoss float64
+	packet   float64 // bytes
+	capacity float64 // C
+	buffer   float64
+
+	law      aqm.Fluid
+	adaptive aqm.Adaptive      // nil unless the law tunes itself
+	overflow aqm.OverflowAware // nil unless the law asks
+	stream   aqm.Stream        // kept here so that passing it to the law allocates nothing
+	load     aqm.Load
+
+	length float64 // q
+	flows  float64 // that cross this link now
+
+	// The classes add to arriving. serve turns it into the shares that they read back.
+	arriving    [kinds]float64
+	fits        float64        // of what the law let through, the share that found room
+	admitted    [kinds]float64 // share of arrivals that joined the queue
+	unsignalled float64        // share of arrivals neither marked nor lost
+	served      float64        // share of the queue, with those arrivals, that left
+	delay       float64        // q/C
+
+	totals queueTotals
+}
+
+func newQueue(s *scenario.Scenario, index int) queue {
+	settings := &s.Links[index]
+	q := queue{
+		config: s.LinkConfig(index), changes: settings.Changes, size: settings.Buffer,
+		lineLoss: settings.Loss, packet: float64(s.Packet), fits: 1,
+	}
+	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), settings.Params)
+	q.adaptive, _ = q.law.(aqm.Adaptive)
+	q.overflow, _ = q.law.(aqm.OverflowAware)
+	q.adoptRate()
+	return q
+}
+
+func (q *queue) adoptRate() {
+	path := q.config.LawLink()
+	q.capacity, q.buffer = path.Capacity/q.packet, q.size.Bytes(path)/q.packet
+}
+
+func (q *queue) serve(t *tick) {
+	for len(q.changes) > 0 && q.changes[0].At <= t.now {
+		q.config.Rate, q.changes = q.changes[0].Rate, q.changes[1:]
+		q.law.SetLink(q.config.LawLink())
+		q.adoptRate()
+	}
+	arrived := q.arriving[plain] + q.arriving[capable]
+	service := q.capacity * t.dt
+	// As with packets, the law does not see what a full buffer turns away.
+	q.stream = aqm.Stream{
+		Now: t.now, Step: t.step, Bytes: arrived * q.fits * q.packet,
+		Capable: ratio(q.arriving[capable], arrived), Backlog: q.length * q.packet, Service: service * q.packet,
+	}
+	shares := q.law.Flow(&q.stream)
+	passed := 1 - shares.Signal - shares.Drop
+
+	offered := q.arriving[plain]*passed + q.arriving[capable]*(1-shares.Drop)
+	joined := min(offered, max(q.buffer+service-q.length, 0))
+	q.fits = 1
+	if joined < offered {
+		q.fits = joined / offered
+		if q.overflow != nil {
+			q.overflow.Overflow(t.now)
+		}
+	}
+	present := q.length + joined
+	left := min(present, service)
+
+	q.admitted = [kinds]float64{plain: q.fits * passed, capable: q.fits * (1 - shares.Drop)}
+	q.unsignalled = q.fits * passed * (1 - q.lineLoss)
+	q.served = ratio(left, present)
+	q.delay = q.length / q.capacity
+
+	marked := q.arriving[capable] * q.fits * shares.Signal
+	q.totals.add(q, t.dt, arrived, arrived-joined, marked, left)
+	if q.adaptive != nil {
+		q.report(t, arrived, arrived-joined+marked)
+	}
+	q.length, q.arriving = present-left, [kinds]float64{}
+}
+
+// report gives a self-tuning law the summary that package link would.
+func (q *queue) report(t *tick, arrived, signalled float64) {
+	load := &q.load
+	load.Elapsed += t.step
+	load.Bytes += arrived * q.packet
+	load.Signalled += signalled * q.packet
+	load.Backlog += arrived * q.packet * q.length * q.packet
+	if load.Elapsed < loadInterval {
+		return
+	}
+	if load.Bytes > 0 {
+		load.Flows, load.Backlog = q.flows, load.Backlog/load.Bytes
+		q.adaptive.Observe(*load)
+	}
+	*load = aqm.Load{}
+}
