@@ -16,6 +16,7 @@ import (
 // apply moves from whatever runs to next. After an error the state lies between
 // the two, and another apply, or stop, starts from there.
 func (d *daemon) apply(next config.Config) error {
+	d.settled = false
 	if err := d.listen(next.Listen); err != nil {
 		return err
 	}
@@ -38,7 +39,7 @@ func (d *daemon) apply(next config.Config) error {
 		return err
 	}
 
-	d.config = next
+	d.config, d.settled = next, true
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.refresh()
 	return nil

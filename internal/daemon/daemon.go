@@ -50,7 +50,7 @@ type daemon struct {
 	warnings warnings
 	restores uint64
 	reloads  status.Reloads
-	stopped  bool
+	settled  bool // apply has succeeded, so every link has a path
 }
 
 // Run manages the configured links until ctx ends or a packet loop fails.
@@ -155,7 +155,7 @@ func (d *daemon) stop() (err error) {
 	d.service.stopping()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.stopped = true
+	d.settled = false
 	for _, link := range d.links {
 		err = errors.Join(err, link.stop())
 	}

@@ -44,6 +44,7 @@ func (l *managedLink) adopt(next settings, all []settings) (err error) {
 	if !keepsQueues || next.rule(l.queue) != l.rule(l.queue) || next.OwnRule != l.OwnRule {
 		err = l.stop()
 		l.warnings.clear(warnMarkConflict, warnUnmanaged)
+		l.last.conflicts = l.earlier.MarkConflicts
 		l.traffic = trafficWatch{}
 	}
 	if next.Rate != l.Rate {

@@ -13,7 +13,7 @@ import (
 func (d *daemon) report() status.Report {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !d.stopped {
+	if d.settled {
 		d.refresh()
 	}
 	report := status.Report{

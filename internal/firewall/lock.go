@@ -18,7 +18,10 @@ var ErrRunning = fmt.Errorf("another aqmd is already running in this network nam
 // A Lock is the sole right to aqmd's table in one network namespace. It is a
 // bound queue that no rule feeds. Unlike a file or a socket name, that belongs to
 // the namespace, takes CAP_NET_ADMIN to hold, and is freed however its holder ends.
-type Lock struct{ socket *socket }
+type Lock struct {
+	socket socket
+	table  Table
+}
 
 // Acquire takes the lock. It waits a moment for a holder that only looked, or is just ending.
 func Acquire() (*Lock, error) {
@@ -33,15 +36,12 @@ func Acquire() (*Lock, error) {
 }
 
 func acquireNow() (*Lock, error) {
-	s, err := dial()
-	if err != nil {
-		return nil, err
-	}
+	var s socket
 	if err := s.bindLockQueue(); err != nil {
 		s.close()
 		return nil, err
 	}
-	return &Lock{s}, nil
+	return &Lock{socket: s}, nil
 }
 
 func (s *socket) bindLockQueue() error {
@@ -64,7 +64,10 @@ func (s *socket) bindLockQueue() error {
 }
 
 // Release gives the lock up.
-func (l *Lock) Release() { l.socket.close() }
+func (l *Lock) Release() {
+	l.table.socket.close()
+	l.socket.close()
+}
 
 // Running reports whether a daemon runs in this network namespace.
 func Running() (bool, error) {

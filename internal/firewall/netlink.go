@@ -23,17 +23,15 @@ const replyTimeout = 3 * time.Second
 
 // A socket asks netfilter what the nftables library cannot, or only at a cost
 // too high to pay every second.
+// The zero value is ready for use.
 type socket struct{ conn *netlink.Conn }
 
-func dial() (*socket, error) {
-	conn, err := netlink.Dial(unix.NETLINK_NETFILTER, nil)
-	if err != nil {
-		return nil, explain(err, "nfnetlink")
+func (s *socket) close() {
+	if s.conn != nil {
+		_ = s.conn.Close()
+		s.conn = nil
 	}
-	return &socket{conn}, nil
 }
-
-func (s *socket) close() { _ = s.conn.Close() }
 
 // explain turns the kernel's refusal of a request that module serves into its cause.
 func explain(err error, module string) error {
@@ -42,7 +40,8 @@ func explain(err error, module string) error {
 		return ErrPermission
 	case errors.Is(err, unix.EPROTONOSUPPORT), errors.Is(err, unix.EAFNOSUPPORT), errors.Is(err, unix.EOPNOTSUPP),
 		errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENOENT):
-		return fmt.Errorf("%w: load it with 'modprobe %s' (in a container, on the host)", ErrUnsupported, module)
+		return fmt.Errorf("%w: load it with 'modprobe %s' (in a container, on the host; "+
+			"on OpenWrt, install kmod-nft-queue)", ErrUnsupported, module)
 	default:
 		return err
 	}
@@ -63,12 +62,18 @@ func (s *socket) ask(r request) ([][]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.conn == nil {
+		if s.conn, err = netlink.Dial(unix.NETLINK_NETFILTER, nil); err != nil {
+			return nil, err
+		}
+	}
 	header := binary.BigEndian.AppendUint16([]byte{r.family, unix.NFNETLINK_V0}, r.resource)
 	messages, err := s.conn.Execute(netlink.Message{
 		Header: netlink.Header{Type: netlink.HeaderType(r.subsystem<<8 | r.kind), Flags: netlink.Request | r.flags},
 		Data:   append(header, attributes...),
 	})
 	if err != nil {
+		s.close() // the rest of this reply would be taken for the next one
 		return nil, err
 	}
 	replies := make([][]byte, 0, len(messages))

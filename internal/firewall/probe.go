@@ -32,10 +32,7 @@ var ErrCannotSetCE = errors.New("the kernel lets no rule set CE here, as is usua
 
 // Probe tries each feature. It changes nothing and no packet meets its rules.
 func Probe() (Features, error) {
-	s, err := dial()
-	if err != nil {
-		return Features{}, err
-	}
+	var s socket
 	defer s.close()
 	if _, err := s.generation(); err != nil {
 		return Features{}, err
@@ -48,6 +45,7 @@ func Probe() (Features, error) {
 		SetCE: try(setCEv4(), setCEv6()) == nil,
 		IPsec: try(notInsideIPsec(true), notInsideIPsec(false)) == nil,
 	}
+	var err error
 	for _, kind := range []QueueKind{NativeQueue, CompatQueue} {
 		if err = try(enqueue(kind, 0, 1)); err == nil {
 			features.Queue = kind
@@ -72,10 +70,7 @@ func try(rules ...[]expr.Any) error {
 
 // Present reports whether aqmd's table exists.
 func Present() (bool, error) {
-	s, err := dial()
-	if err != nil {
-		return false, err
-	}
+	var s socket
 	defer s.close()
 	tables, err := s.list(unix.NFT_MSG_GETTABLE)
 	return len(tables) > 0, explain(err, "nf_tables")
@@ -84,10 +79,7 @@ func Present() (bool, error) {
 // Flowtables names the ruleset's flowtables, each as "TABLE/NAME". Flows
 // offloaded to one skip every hook that aqmd uses.
 func Flowtables() ([]string, error) {
-	s, err := dial()
-	if err != nil {
-		return nil, err
-	}
+	var s socket
 	defer s.close()
 	return s.flowtables()
 }

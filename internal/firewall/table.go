@@ -12,7 +12,7 @@ import (
 
 // A Table is aqmd's table as the holder of the Lock sees it. It is not safe for concurrent use.
 type Table struct {
-	socket   *socket
+	socket   socket
 	features Features // zero until a link needs a rule
 	links    []Link
 
@@ -25,7 +25,7 @@ type Table struct {
 }
 
 // Table gives access to the table. It changes nothing yet.
-func (l *Lock) Table() *Table { return &Table{socket: l.socket} }
+func (l *Lock) Table() *Table { return &l.table }
 
 // Queue says how the rules name their queues. It is empty while there are none.
 func (t *Table) Queue() QueueKind {
@@ -127,14 +127,17 @@ func (t *Table) Intact() (bool, error) {
 	if t.flowtables, err = t.socket.flowtables(); err != nil {
 		return false, err
 	}
-	if len(t.links) > 0 {
-		image, _, err := t.read()
-		if err != nil || t.image == nil || !bytes.Equal(image, t.image) {
-			return false, err
-		}
+	intact := len(t.links) == 0
+	// A listing can skip or repeat objects while any table changes, so look twice.
+	for try := 0; try < 2 && !intact; try++ {
+		var image []byte
+		image, _, err = t.read()
+		intact = err == nil && t.image != nil && bytes.Equal(image, t.image)
 	}
-	t.generation = generation
-	return true, nil
+	if intact {
+		t.generation = generation
+	}
+	return intact, err
 }
 
 // Counters reads the table's counters, by Link.Counter.
