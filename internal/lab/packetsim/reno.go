@@ -300,33 +300,3 @@ func (c *coarseClock) backOff() {
 		c.smoothed = 0 // too stale to build on
 	}
 }
-
-// A cumulativeReceiver acknowledges every packet with the last one in order.
-type cumulativeReceiver struct {
-	expected int64
-	ahead    map[int64]struct{} // arrived out of order
-	echoing  bool               // from a CE mark until CWR
-}
-
-func (r *cumulativeReceiver) receive(p *packet) (fresh bool) {
-	switch {
-	case p.sequence == r.expected:
-		fresh = p.sequence > 0
-		for r.expected++; len(r.ahead) > 0; r.expected++ {
-			if _, arrived := r.ahead[r.expected]; !arrived {
-				break
-			}
-			delete(r.ahead, r.expected)
-		}
-	case p.sequence > r.expected:
-		if r.ahead == nil {
-			r.ahead = make(map[int64]struct{})
-		}
-		before := len(r.ahead)
-		r.ahead[p.sequence] = struct{}{}
-		fresh = len(r.ahead) > before
-	}
-	r.echoing = p.ecn == ecn.CE || r.echoing && !p.reduced
-	p.sequence, p.echo = r.expected-1, r.echoing
-	return fresh
-}

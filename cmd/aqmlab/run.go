@@ -1,0 +1,158 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"aqmd/internal/cli"
+	"aqmd/internal/lab/fluid"
+	"aqmd/internal/lab/packetsim"
+	"aqmd/internal/lab/report"
+	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/runner"
+	"aqmd/internal/lab/scenario"
+	"aqmd/internal/tomlfile"
+)
+
+func init() { commands = append(commands, newRunCommand) }
+
+// engines lists the engines, the default first.
+var engines = []result.Engine{packetsim.Engine, fluid.Engine}
+
+type runOptions struct {
+	engines   []string
+	json, csv bool
+	out       string
+}
+
+func newRunCommand() *cobra.Command {
+	var options runOptions
+	command := &cobra.Command{
+		Use:   "run SCENARIO.toml",
+		Short: "Run a scenario as packets, as a fluid model or on the real kernel",
+		Long: `Run a scenario on one engine or several. A scenario file looks like this:
+
+  duration = "200s"
+  warmup = "100s"         # the figures cover the rest
+  packet = 1000           # bytes on the wire
+
+  [[link]]
+  name = "a"
+  rate = "10mbit"
+  buffer = "100p"
+  aqm = ["avq", "pi"]     # a list makes a sweep: one run for each value
+
+  [[flows]]               # also [[short]] transfers and [[udp]] sources
+  count = 40
+  rtt = "80ms"
+  path = ["a"]
+  tcp = "reno"            # or newreno, cubic, dctcp
+  ecn = true
+
+docs/lab.md describes every key.`,
+		Example: "  aqmlab run examples/lab/dumbbell.toml --engine packet --engine fluid --out results",
+		Args:    cobra.ExactArgs(1),
+		RunE:    func(cmd *cobra.Command, args []string) error { return runScenario(cmd, args[0], &options) },
+	}
+	flags := command.Flags()
+	flags.StringSliceVar(&options.engines, "engine", engineNames()[:1],
+		"`NAME` of an engine, one of "+strings.Join(engineNames(), ", ")+"; repeat it to compare them")
+	flags.BoolVar(&options.json, "json", false, "print JSON")
+	flags.BoolVar(&options.csv, "csv", false, "print the links' figures as CSV")
+	flags.StringVar(&options.out, "out", "", "write an HTML report with plots, JSON and CSV into `DIR`")
+	command.MarkFlagsMutuallyExclusive("json", "csv")
+	_ = command.RegisterFlagCompletionFunc("engine", cobra.FixedCompletions(engineNames(), cobra.ShellCompDirectiveNoFileComp))
+	return command
+}
+
+func engineNames() []string {
+	var names []string
+	for _, engine := range engines {
+		names = append(names, engine.Name)
+	}
+	return names
+}
+
+func chooseEngines(wanted []string) ([]result.Engine, error) {
+	if len(wanted) == 0 {
+		wanted = []string{""}
+	}
+	var chosen []result.Engine
+	for _, text := range wanted {
+		name, err := tomlfile.Choose(strings.TrimSpace(text), engineNames())
+		if err != nil {
+			return nil, fmt.Errorf("--engine: %w", err)
+		}
+		if !slices.ContainsFunc(chosen, func(e result.Engine) bool { return e.Name == name }) {
+			chosen = append(chosen, engines[slices.Index(engineNames(), name)])
+		}
+	}
+	return chosen, nil
+}
+
+func runScenario(cmd *cobra.Command, path string, options *runOptions) error {
+	chosen, err := chooseEngines(options.engines)
+	if err != nil {
+		return cli.Usage(err)
+	}
+	scenarios, err := scenario.Load(path)
+	if err != nil {
+		return cli.Usage(err)
+	}
+	jobs, err := runner.Plan(chosen, scenarios)
+	if err != nil {
+		return cli.Usage(fmt.Errorf("%s: %w", path, err))
+	}
+	if err := makeOutputDirectory(options.out); err != nil {
+		return err
+	}
+	printWarnings(cmd.ErrOrStderr(), scenarios)
+
+	results, err := runWithProgress(cmd, jobs)
+	if err != nil {
+		return err
+	}
+	write := report.WriteText
+	if options.json {
+		write = runner.WriteJSON
+	} else if options.csv {
+		write = runner.WriteLinksCSV
+	}
+	if err := write(cmd.OutOrStdout(), results); err != nil || options.out == "" {
+		return err
+	}
+	if err := runner.WriteDirectory(options.out, results); err != nil {
+		return err
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "Report:", filepath.Join(options.out, runner.ReportName))
+	return nil
+}
+
+// makeOutputDirectory comes before the runs, so that a bad path does not waste them.
+func makeOutputDirectory(path string) error {
+	if path == "" {
+		return nil
+	}
+	if err := os.MkdirAll(path, 0o777); err != nil {
+		return cli.Usage(fmt.Errorf("--out: %w", err))
+	}
+	return nil
+}
+
+func printWarnings(w io.Writer, scenarios []*scenario.Scenario) {
+	printed := map[string]bool{}
+	for _, s := range scenarios {
+		for _, warning := range s.Warnings {
+			if !printed[warning] {
+				printed[warning] = true
+				fmt.Fprintln(w, "warning:", warning)
+			}
+		}
+	}
+}
