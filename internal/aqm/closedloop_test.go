@@ -94,9 +94,9 @@ func (h household) run(t *testing.T) outcome {
 	}
 	s := &scenario.Scenario{Duration: h.duration, Warmup: settling, Seed: h.seed, Packet: fullPacket, Links: []scenario.Link{router}}
 	if h.downstream {
-		tailDrop, _ := aqm.Lookup("taildrop")
+
 		s.Links = append(s.Links, scenario.Link{
-			Rate: h.rate, Law: tailDrop, Mode: link.Shape, Fairness: link.NoFairness, Buffer: router.Buffer, BufferStated: true,
+			Rate: h.rate, Law: law("taildrop"), Mode: link.Shape, Fairness: link.NoFairness, Buffer: router.Buffer, BufferStated: true,
 		})
 		flows.Path = []int{1, 0}
 	}
@@ -147,4 +147,65 @@ func (o outcome) meanSample(from, to time.Duration, value func(sample) float64) 
 
 func (h household) String() string {
 	return fmt.Sprintf("%s/%gM/%v/%dflows/down=%t", h.law.Name, h.rate/1e6, h.rtt, h.flows, h.downstream)
+}
+
+func law(name string) *aqm.Spec {
+	spec, _ := aqm.Lookup(name)
+	return spec
+}
+
+func TestEveryLawControlsCubicWithOnlyARate(t *testing.T) {
+	const end = settling + 5*time.Second
+	for _, spec := range aqm.All() {
+		if spec.Name == "taildrop" {
+			continue
+		}
+		for _, flows := range []int{4, 32} {
+			h := household{law: spec, rate: 50e6, rtt: 20 * time.Millisecond, flows: flows, duration: end}
+			o, leastUse := h.run(t), 0.88
+			if spec.Name == "gkvq" {
+				leastUse = 0.69
+			}
+			// PIE drops by design above a probability of 0.1. Any other loss is the guard's.
+			delay, use, loss := o.delay(settling, end), o.utilization(settling, end), o.Links[0].Loss
+			if delay > 0.025 || use < leastUse || loss > 0.001 && spec.Name != "pie" {
+				t.Errorf("%v: delay %.1f ms, utilisation %.2f, loss %.4f", h, 1e3*delay, use, loss)
+			}
+		}
+	}
+}
+
+func TestTargetsHoldAsFlowsComeAndGo(t *testing.T) {
+	const phase, target = 2 * settling, 0.01
+	for _, name := range []string{"pi", "rem", "vrc"} {
+		o := household{law: law(name), rate: 50e6, rtt: 20 * time.Millisecond, flows: 4, extra: 28, duration: 3 * phase}.run(t)
+		for end := phase; end <= 3*phase; end += phase {
+			if queue := o.modelled(end-settling, end); queue < 0.7*target || queue > 1.3*target {
+				t.Errorf("%s: the queue is %.1f ms before %v", name, 1e3*queue, end)
+			}
+		}
+	}
+}
+
+func TestSelfTuningFindsALongPath(t *testing.T) {
+	const second = time.Second
+	o := household{law: law("pi"), rate: 50e6, rtt: 100 * time.Millisecond, flows: 4, extra: 28, duration: 60 * second}.run(t)
+	if rtt := o.gauge("estimated_rtt_seconds", 30*second, 40*second); rtt < 0.08 || rtt > 0.14 {
+		t.Errorf("a round trip of about 110 ms is estimated at %.0f ms", 1e3*rtt)
+	}
+	if use := o.utilization(50*second, 60*second); use < 0.85 {
+		t.Errorf("10 s after 28 of 32 flows left, utilisation is %.2f", use)
+	}
+}
+
+func TestTunedLawsWorkDownstreamAndWithoutECN(t *testing.T) {
+	const end = 2 * settling
+	for _, name := range []string{"red", "pi", "vrc"} {
+		for _, h := range []household{{flows: 4, downstream: true}, {flows: 8, noECN: true}, {flows: 4, shape: true}} {
+			h.law, h.rate, h.rtt, h.duration = law(name), 20e6, 20*time.Millisecond, end
+			if o := h.run(t); o.delay(settling, end) > 0.025 || o.utilization(settling, end) < 0.88 {
+				t.Errorf("%v: delay %.1f ms, utilisation %.2f", h, 1e3*o.delay(settling, end), o.utilization(settling, end))
+			}
+		}
+	}
 }

@@ -7,7 +7,7 @@ import (
 
 var (
 	gkvqTheta  = numberParam("theta", "the virtual queue's share of the capacity and of the buffer", 0.9, 0.1, 1)
-	gkvqBuffer = sizeParam("buffer", "the buffer that theta scales", 1, 15*time.Millisecond, 8)
+	gkvqBuffer = sizeParam("buffer", "the buffer that theta scales", 1, 30*time.Millisecond, 10)
 )
 
 var gkvqSpec = Spec{
