@@ -147,7 +147,7 @@ func (a *avq) flowWith(s *Stream, least float64) Shares {
 	remaining := a.virtualQueue - a.virtualCapacity*step
 	signal := max(least, s.overflow(remaining, a.buffer))
 	a.virtualQueue = clamp(remaining+s.Bytes*(1-signal), 0, a.buffer)
-	a.virtualCapacity = clamp(a.virtualCapacity+a.alpha*(a.gamma*a.capacity*step-s.admitted(signal)), 0, a.capacity)
+	a.virtualCapacity = clamp(a.virtualCapacity+a.alpha*(a.gamma*a.link.Capacity*step-s.admitted(signal)), 0, a.link.Capacity)
 	return Shares{Signal: signal}
 }
 
