@@ -19,7 +19,7 @@ var codelSpec = Spec{
 	Summary:     "Controlled delay: signals ever more often while the delay stays above a target",
 	Source:      "RFC 8289",
 	Params:      []Param{codelTarget, codelInterval},
-	Gauges:      []Gauge{signallingGauge, {"signal_count", "CoDel's count, whose root sets the rate of signals."}},
+	Gauges:      []Gauge{signallingGauge, {"recent_signals", "CoDel's count, whose root sets the rate of signals."}},
 	AtDeparture: true,
 	New: func(link Link, params Params, _ *rand.Rand) Law {
 		c := &codel{params: params, interval: params.duration(codelInterval, link)}
