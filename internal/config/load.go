@@ -55,6 +55,9 @@ func (f Flags) Load() (Config, error) {
 	return f.parse(data)
 }
 
+// WithoutLinks returns the settings that stand above the links, from the flags alone.
+func (f Flags) WithoutLinks() (Config, error) { return f.read(tomlfile.New()) }
+
 func (f Flags) parse(data []byte) (Config, error) {
 	root, err := tomlfile.Parse(f.Path, data)
 	if err != nil {

@@ -117,6 +117,9 @@ func (d *Direction) rows(local bool) [][2]string {
 	values := d.Law.Resolve(d.TypicalLink(), d.Params)
 	for _, param := range d.Law.Params {
 		text := param.DefaultText
+		if d.Buffer.Number == 0 {
+			text, _, _ = strings.Cut(text, " (lab:") // that default holds only with a stated buffer
+		}
 		if value, set := d.Params[param.Name]; set {
 			text = FormatParam(param, value)
 		} else if value, ok := values[param.Name]; ok {

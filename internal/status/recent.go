@@ -42,7 +42,7 @@ func (l *Link) since(old *Link, seconds float64) *Recent {
 		MarksPerSecond:    rise(l.Packets.Mark, old.Packets.Mark) / seconds,
 		DropsPerSecond:    rise(l.Packets.Drop, old.Packets.Drop) / seconds,
 		BypassedPerSecond: rise(l.Bypassed, old.Bypassed) / seconds,
-		CapableShare:      ratio(rise(l.CapablePackets, old.CapablePackets), packets),
+		CapableShare:      capableShare(rise(l.CapablePackets, old.CapablePackets), packets),
 		DelayMean:         ratio(delay.Sum, delay.count()),
 		DelayP50:          delay.quantile(0.5),
 		DelayP99:          delay.quantile(0.99),
@@ -57,6 +57,9 @@ func ratio(part, whole float64) float64 {
 	}
 	return part / whole
 }
+
+// capableShare stops at 1: a shaper counts a capable packet as it arrives, but its verdict only as it leaves.
+func capableShare(capable, packets float64) float64 { return min(ratio(capable, packets), 1) }
 
 func (h Histogram) since(old Histogram) Histogram {
 	difference := Histogram{Bounds: h.Bounds, Counts: make([]uint64, len(h.Counts)), Sum: max(h.Sum-old.Sum, 0)}

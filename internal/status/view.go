@@ -41,7 +41,7 @@ func (v *View) Record(report *Report) {
 func (v *View) Lines(report *Report, width int) []string {
 	lines := terminal.Wrap("", phrases(headline(report)), width)
 	for _, warning := range report.Warnings {
-		lines = append(lines, terminal.Wrap("warning: ", strings.Fields(warning), width)...)
+		lines = append(lines, terminal.WrapText("warning: ", warning, width)...)
 	}
 	if len(report.Links) == 0 {
 		lines = append(lines, "", "No link is configured.")
@@ -94,7 +94,7 @@ func linkLines(l *Link, history []Recent, width int) []string {
 	}
 	lines := terminal.Wrap(l.name()+": ", phrases([]string{state, units.DisplayRate(l.Rate), l.AQM, l.Mode + " mode", "fairness " + l.Fairness}), width)
 	for _, warning := range l.Warnings {
-		lines = append(lines, terminal.Wrap(label("warning"), strings.Fields(warning), width)...)
+		lines = append(lines, terminal.WrapText(label("warning"), warning, width)...)
 	}
 	if l.State == Waiting && l.Packets.Total() == 0 {
 		return lines
@@ -149,7 +149,7 @@ func trafficFacts(l *Link) []string {
 	if l.Recent != nil && l.Recent.PacketsPerSecond > 0 {
 		facts = append(facts, percent(l.Recent.CapableShare)+" ECN-capable", "flows "+count(l.Flows))
 	} else if l.Packets.Total() > 0 {
-		facts = append(facts, percent(ratio(float64(l.CapablePackets), float64(l.Packets.Total())))+" ECN-capable in all")
+		facts = append(facts, percent(capableShare(float64(l.CapablePackets), float64(l.Packets.Total())))+" ECN-capable in all")
 	}
 	for _, rare := range []struct {
 		name  string

@@ -61,7 +61,7 @@ func (c *Client) Watch(ctx context.Context, w io.Writer, interval time.Duration)
 		width, height, onTerminal := terminal.Size(w)
 		var lines []string
 		if failure != nil {
-			lines = terminal.Wrap("", strings.Fields(terminal.Printable(failure.Error())+". Still trying."), width)
+			lines = terminal.WrapText("", failure.Error()+". Still trying.", width)
 		} else {
 			view.Record(report)
 			lines = view.Lines(report, width)

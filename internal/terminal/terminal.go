@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -36,6 +37,14 @@ func Printable(text string) string {
 		}
 		return unicode.ReplacementChar
 	}, text)
+}
+
+// A quoted command or a key = value is one piece, so that it can be copied.
+var piecePattern = regexp.MustCompile(`'[^']{1,50}'\S*|\S+ = \S+|\S+`)
+
+// WrapText is Wrap for a sentence.
+func WrapText(prefix, text string, width int) []string {
+	return Wrap(prefix, piecePattern.FindAllString(Printable(text), -1), width)
 }
 
 // Wrap fills lines with pieces, which it never splits. The first line starts
