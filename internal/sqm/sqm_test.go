@@ -1,0 +1,149 @@
+package sqm
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"aqmd/internal/config"
+	"aqmd/internal/ratemeter"
+)
+
+const uciQueue = `
+config queue 'wan'
+	option enabled '1'
+	option interface 'eth1'
+	option download '85000'
+	option upload "10000"  # kbit/s
+`
+
+// load imports text and reads the result as aqmd would.
+func load(t *testing.T, path, text string) (config.Config, Result) {
+	t.Helper()
+	result, err := Import(path, []byte(text), "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	loaded, err := config.Parse("imported", []byte(result.TOML))
+	if err != nil {
+		t.Fatalf("%v in\n%s", err, result.TOML)
+	}
+	return loaded, result
+}
+
+func TestFormatsAgree(t *testing.T) {
+	_, want := load(t, "sqm", uciQueue+"option linklayer 'atm'\noption overhead 40\noption tcMPU '96'\noption eqdisc_opts 'nat flows'")
+	for path, text := range map[string]string{
+		"/etc/sqm/eth1.iface.conf": "UPLINK=10000\nexport DOWNLINK='85000' # down\nLINKLAYER=atm; OVERHEAD=40 STAB_MPU=96\nEQDISC_OPTS=\"nat \\\nflows\"\nILIMIT=\n",
+		"state":                    "\ufeffIFACE=eth1\r\nUPLINK=10000\r\nDOWNLINK=85000\r\nLINKLAYER=ATM\r\nOVERHEAD=40\r\nSTAB_MPU=96\r\nEQDISC_OPTS=flows\r\n",
+		"shown": "sqm.@queue[0]=queue\nsqm.@queue[0].enabled='1'\nsqm.@queue[0].interface='eth1'\nsqm.@queue[0].upload='10000'\n" +
+			"sqm.@queue[0].download='85000'\nsqm.@queue[0].linklayer='atm'\nsqm.@queue[0].overhead='40'\nsqm.@queue[0].tcMPU='96'\nsqm.@queue[0].eqdisc_opts='nat flows'",
+	} {
+		loaded, got := load(t, path, text)
+		l := loaded.Links[0]
+		if got.TOML != want.TOML || fmt.Sprintln(l.Interface, l.Up.Rate, l.Down.Rate, l.Up.Fairness, l.Local) != "eth1 1e+07 8.5e+07 flow true\n" {
+			t.Errorf("%s: got\n%s\nwant\n%s", path, got.TOML, want.TOML)
+		}
+	}
+}
+
+func TestFraming(t *testing.T) {
+	type framing = ratemeter.Framing
+	for options, want := range map[string]struct {
+		name string
+		framing
+	}{
+		"option linklayer none\noption overhead 44":                                 {"raw", framing{}},
+		"option linklayer ethernet":                                                 {"custom", framing{}},
+		"option linklayer ethernet\noption overhead 22":                             {"custom", framing{Overhead: 22}},
+		"option linklayer atm\noption overhead 44":                                  {"custom", framing{Overhead: 44, Cells: ratemeter.ATM}},
+		"option eqdisc_opts 'docsis'":                                               {"docsis", framing{Overhead: 18, Minimum: 64}},
+		"option eqdisc_opts 'pppoe-ptm ether-vlan mpu 68'":                          {"custom", framing{Overhead: 34, Minimum: 68, Cells: ratemeter.PTM}},
+		"option linklayer ethernet\noption overhead 4\noption eqdisc_opts 'docsis'": {"custom", framing{Overhead: 22, Minimum: 64}},
+		"option linklayer atm\noption overhead 44\noption eqdisc_opts 'raw'":        {"raw", framing{}},
+	} {
+		loaded, _ := load(t, "sqm", uciQueue+options)
+		if up := loaded.Links[0].Up; up.FramingName != want.name || up.Framing != want.framing {
+			t.Errorf("%q: got %s %+v", options, up.FramingName, up.Framing)
+		}
+	}
+}
+
+func TestWhatIsLeftBehindIsNamed(t *testing.T) {
+	for _, c := range []struct {
+		text, note string
+		links      int
+	}{
+		{uciQueue + "option script 'layer_cake.qos'", `line 7: script "layer_cake.qos" is not carried over`, 1},
+		{uciQueue + "option egress_ecn NOECN", `egress_ecn "NOECN" is not carried over`, 1},
+		{uciQueue + "option iqdisc_opts 'nat ack-filter rtt 50ms'", `"ack-filter rtt 50ms" in iqdisc_opts`, 1},
+		{uciQueue + "option novel 1", `novel "1" is not carried over`, 1},
+		{uciQueue + "option overhead 44", "ignores it when the link layer is none", 1},
+		{uciQueue + "option qdisc fq_codel\noption linklayer atm", "tc's size table", 1},
+		{uciQueue + "option upload 5000", `line 6: upload "10000" is overridden on line 7`, 1},
+		{uciQueue + "option interface br-lan", "looks like a LAN interface", 1},
+		{uciQueue + "option upload ''", "no upload rate is given", 1},
+		{uciQueue + "option enabled 0", "is not enabled", 0},
+		{uciQueue + "option upload 0\noption download 0", "it has no rate", 0},
+		{uciQueue + uciQueue, "a second queue", 1},
+		{uciQueue + "config queue\noption upload fast", "a disabled queue is left out", 1},
+		{"IFACE=eth0\nUPLINK=1000\nDOWNLINK=0\n. /etc/sqm/other", `the command ". /etc/sqm/other" was not run`, 1},
+	} {
+		loaded, result := load(t, "sqm", c.text)
+		if len(loaded.Links) != c.links || !strings.Contains(result.TOML, c.note) || !strings.Contains(strings.Join(result.Notes, "\n"), c.note) {
+			t.Errorf("want %d links and %s in\n%s", c.links, c.note, result.TOML)
+		}
+	}
+	if _, result := load(t, "sqm", uciQueue+"option itarget auto\noption ingress_ecn ECN\noption verbosity 5"); len(result.Notes) > 0 {
+		t.Errorf("notes on options that change nothing: %q", result.Notes)
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for text, want := range map[string]string{
+		"# nothing":                              "no sqm-scripts settings",
+		"Dear reader, hello":                     "no sqm-scripts settings",
+		"option upload 5":                        "line 1: \"option upload 5\" stands before any config line",
+		uciQueue + "option upload 85,000":        `line 7: upload "85,000": allowed is a plain number of kbit/s`,
+		uciQueue + "option upload -5":            "line 7: upload",
+		uciQueue + "option upload 'open":         "line 7: the closing ' is missing",
+		uciQueue + "option linklayer dsl":        "allowed are none, ethernet and atm",
+		uciQueue + "option enabled maybe":        "allowed are 1 and 0",
+		uciQueue + "option eqdisc_opts overhead": "overhead lacks its number",
+		uciQueue + "option interface 'a\"\n[b]'": "is not an interface name",
+		"UPLINK=1000":                            "add --interface",
+		"UPLINK = 1000":                          "no space around =",
+		"IFACE=eth0\nUPLINK=$(cat /tmp/rate; :)": "line 2: UPLINK \"$(cat /tmp/rate; :)\" needs a shell",
+		"IFACE=\"`uname -n`\"\nUPLINK=1000":      "needs a shell",
+		"if true; then UPLINK=1000; fi":          "depend on running the file",
+		strings.Repeat("config queue\n", 101):    "limit of 100",
+	} {
+		if _, err := Import("sqm", []byte(text), ""); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.200q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+// FuzzImport checks that every output is a valid config in which no value has become a setting.
+func FuzzImport(f *testing.F) {
+	f.Add(uciQueue + "option script 'x\nmode = \"observe\"\n\x1b[2J'\noption interface 'a\"#\\'")
+	f.Add("IFACE=eth0\nUPLINK=1e3\nLINKLAYER=atm\nOVERHEAD=-4\nEQDISC_OPTS=\"docsis mpu 9 $(x)\"\nfoo 'a\nb'")
+	f.Add("sqm.a=queue\nsqm.a.enabled='1'\nsqm.a.download='20'\nsqm.a.iqdisc_opts='ethernet ptm hosts'")
+	f.Fuzz(func(t *testing.T, text string) {
+		result, err := Import("wan.iface.conf", []byte(text), "")
+		if err != nil {
+			return
+		}
+		loaded, err := config.Parse("imported", []byte(result.TOML))
+		if err != nil || strings.ContainsRune(result.TOML, '\x1b') {
+			t.Fatalf("%v in %q", err, result.TOML)
+		}
+		for _, l := range loaded.Links {
+			for _, direction := range l.Directions() {
+				if direction.Mode != "virtual" {
+					t.Errorf("a value set the mode in %q", result.TOML)
+				}
+			}
+		}
+	})
+}
