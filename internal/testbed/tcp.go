@@ -84,21 +84,8 @@ type FlowStats struct {
 
 // StartTCP starts a flow in the background. A later failure shows in Err.
 func (tb *Testbed) StartTCP(spec TCP) (*Flow, error) {
-	subnet := byte(serverSubnet)
-	if spec.ECN {
-		subnet = ecnSubnet
-	}
-	client, server, err := tb.topology.ends(spec.Route, subnet)
+	client, listener, err := tb.listen(spec)
 	if err != nil {
-		return nil, err
-	}
-	var listener net.Listener
-	if err := tb.Server.Do(func() (err error) {
-		config := net.ListenConfig{Control: spec.setOptions}
-		config.SetMultipathTCP(false)
-		listener, err = config.Listen(tb.life, "tcp", netip.AddrPortFrom(server, 0).String())
-		return err
-	}); err != nil {
 		return nil, err
 	}
 	flow := &Flow{}
@@ -116,6 +103,25 @@ func (tb *Testbed) StartTCP(spec TCP) (*Flow, error) {
 		})
 	})
 	return flow, nil
+}
+
+// listen opens the server's end of a connection, and gives the address of the client's.
+func (tb *Testbed) listen(spec TCP) (client netip.Addr, listener net.Listener, err error) {
+	subnet := byte(serverSubnet)
+	if spec.ECN {
+		subnet = ecnSubnet
+	}
+	client, server, err := tb.topology.ends(spec.Route, subnet)
+	if err != nil {
+		return client, nil, err
+	}
+	err = tb.Server.Do(func() (err error) {
+		config := net.ListenConfig{Control: spec.setOptions}
+		config.SetMultipathTCP(false)
+		listener, err = config.Listen(tb.life, "tcp", netip.AddrPortFrom(server, 0).String())
+		return err
+	})
+	return client, listener, err
 }
 
 func (spec TCP) setOptions(_, _ string, conn syscall.RawConn) error {

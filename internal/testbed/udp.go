@@ -26,6 +26,8 @@ type UDP struct {
 	ECN        ecn.Codepoint
 	// Down makes the server the sender.
 	Down bool
+	// Gap, unless nil, draws the time to each next packet, in units of the even spacing at Rate.
+	Gap func() float64
 }
 
 // A Flood is a running UDP stream.
@@ -83,7 +85,7 @@ func (tb *Testbed) StartUDP(spec UDP) (*Flood, error) {
 		}
 		go flood.count(receiver)
 		return spec.run(ctx, func(ctx context.Context) error {
-			return flood.send(ctx, sender, to, spec.Rate/8/float64(frame))
+			return flood.send(ctx, sender, to, spec.Rate/8/float64(frame), spec.Gap)
 		})
 	})
 	return flood, nil
@@ -125,14 +127,17 @@ func introduce(ctx context.Context, near, far *net.UDPConn) (netip.AddrPort, err
 	return netip.AddrPort{}, ctx.Err()
 }
 
-func (f *Flood) send(ctx context.Context, conn *net.UDPConn, to netip.AddrPort, perSecond float64) error {
+func (f *Flood) send(ctx context.Context, conn *net.UDPConn, to netip.AddrPort, perSecond float64, gap func() float64) error {
 	// After a stall, catching up in one burst would be a different load from the one asked for.
 	const maxCatchUp = 5 * time.Millisecond
 	// Go's own timers are a millisecond coarse, which is as much as the delays being measured.
 	const shortestSleep, longestSleep = 200 * time.Microsecond, 20 * time.Millisecond
-	credit, last := 1.0, time.Now()
+	if gap == nil {
+		gap = func() float64 { return 1 }
+	}
+	credit, last := 2-gap(), time.Now()
 	for ctx.Err() == nil {
-		for ; credit >= 1; credit-- {
+		for ; credit >= 1; credit -= gap() {
 			if _, err := conn.WriteToUDPAddrPort(payload[:f.payloadBytes], to); err != nil {
 				return err
 			}
