@@ -12,6 +12,7 @@ import (
 
 	"aqmd/internal/cli"
 	"aqmd/internal/lab/fluid"
+	"aqmd/internal/lab/kernel"
 	"aqmd/internal/lab/packetsim"
 	"aqmd/internal/lab/report"
 	"aqmd/internal/lab/result"
@@ -23,7 +24,7 @@ import (
 func init() { commands = append(commands, newRunCommand) }
 
 // engines lists the engines, the default first.
-var engines = []result.Engine{packetsim.Engine, fluid.Engine}
+var engines = []result.Engine{packetsim.Engine, fluid.Engine, kernel.Engine}
 
 type runOptions struct {
 	engines   []string
@@ -108,6 +109,13 @@ func runScenario(cmd *cobra.Command, path string, options *runOptions) error {
 	jobs, err := runner.Plan(chosen, scenarios)
 	if err != nil {
 		return cli.Usage(fmt.Errorf("%s: %w", path, err))
+	}
+	for _, engine := range chosen {
+		if engine.Prepare != nil {
+			if err := engine.Prepare(cmd.Context()); err != nil {
+				return err
+			}
+		}
 	}
 	if err := makeOutputDirectory(options.out); err != nil {
 		return err

@@ -80,7 +80,7 @@ func (r *recorder) endPoint(point int) {
 		t, series := r.network.queues[i].totals.since(r.previous.queues[i]), &r.result.Links[i]
 		seconds = t.seconds
 		series.Queue[point] = t.area / seconds
-		series.Probability[point] = min(ratio(t.marked+t.dropped, t.arrived), 1)
+		series.Probability[point] = result.Share(t.marked+t.dropped, t.arrived)
 		series.Throughput[point] = t.sent * r.packetBits / seconds
 	}
 	for i := range r.network.classes {
@@ -98,9 +98,9 @@ func (r *recorder) finish() {
 		seconds = t.seconds
 		figures.QueueMean = t.area / seconds
 		figures.QueueSD = math.Sqrt(max(t.squareArea/seconds-figures.QueueMean*figures.QueueMean, 0))
-		figures.Utilization = min(t.sent*r.packetBits/t.lineBits, 1)
-		figures.Loss = min(ratio(t.dropped+t.sent*q.lineLoss, t.arrived), 1)
-		figures.Marked = ratio(t.marked, t.arrived)
+		figures.Utilization = result.Share(t.sent*r.packetBits, t.lineBits)
+		figures.Loss = result.Share(t.dropped+t.sent*q.lineLoss, t.arrived)
+		figures.Marked = result.Share(t.marked, t.arrived)
 		figures.DelayMean = ratio(t.waited, t.sent)
 	}
 	for i := range r.network.classes {

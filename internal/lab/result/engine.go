@@ -13,6 +13,8 @@ type Engine struct {
 	// Check refuses, at once, a scenario that Run could not finish: with an
 	// UnsupportedError, or because it is past the engine's limits.
 	Check func(*scenario.Scenario) error
+	// Prepare, unless nil, gets what the machine must supply, before any run or output.
+	Prepare func(context.Context) error
 	// Run takes a scenario that passed Check. It returns the context's error soon
 	// after a cancellation, and calls progress now and then from one goroutine.
 	Run func(ctx context.Context, s *scenario.Scenario, progress Progress) (*Result, error)

@@ -105,3 +105,12 @@ func (r *Result) Between(series []float64, from, to time.Duration) []float64 {
 	end := min(int(to/r.Step), len(series))
 	return series[min(int((from+r.Step-1)/r.Step), end):end]
 }
+
+// Share is part over whole, or 0 of nothing. It stops at 1: a packet's fate can
+// fall in a later period than its arrival, so the part can exceed the whole.
+func Share(part, whole float64) float64 {
+	if whole <= 0 {
+		return 0
+	}
+	return min(part/whole, 1)
+}

@@ -1,0 +1,105 @@
+// Package kernel runs a scenario in real time, with Linux's TCP and the real
+// daemon, in the private network namespaces of package testbed.
+package kernel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/scenario"
+	"aqmd/internal/testbed"
+)
+
+const engineName = "kernel"
+
+// Engine runs scenarios on the real kernel.
+var Engine = result.Engine{Name: engineName, Check: check, Prepare: prepare, Run: run, Exclusive: true}
+
+// prepare makes sure that aqmd and the privilege to run it are there. Without
+// root it runs the whole program again in a user namespace, and does not return.
+func prepare(ctx context.Context) error {
+	if _, err := findDaemon(); err != nil {
+		return err
+	}
+	return testbed.EnsurePrivilege(ctx)
+}
+
+// findDaemon prefers the aqmd that was built with this program.
+func findDaemon() (string, error) {
+	if given := os.Getenv("AQMD"); given != "" {
+		path, err := exec.LookPath(given)
+		if err != nil {
+			return "", fmt.Errorf("$AQMD: %w", err)
+		}
+		return path, nil
+	}
+	// An ordinary user's PATH often lacks sbin.
+	candidates := []string{"aqmd", "/usr/local/sbin/aqmd", "/usr/sbin/aqmd"}
+	if self, err := os.Executable(); err == nil {
+		candidates = append([]string{filepath.Join(filepath.Dir(self), "aqmd")}, candidates...)
+	}
+	for _, candidate := range candidates {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, nil
+		}
+	}
+	return "", errors.New("the kernel engine runs the real daemon, and aqmd is neither beside this program nor on PATH.\n" +
+		"Install the aqmd package, or run `go install ./cmd/aqmd` in the source tree, or set AQMD to its path")
+}
+
+func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*result.Result, error) {
+	n, err := newNetwork(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	defer n.close()
+
+	began := time.Now()
+	traffic := startTraffic(ctx, n.testbed, s, began)
+	defer traffic.stop()
+	record := newRecorder(s)
+	changes := s.Links[0].Changes
+
+	for record.next() >= 0 {
+		for ; len(changes) > 0 && changes[0].At < record.next(); changes = changes[1:] {
+			if err := errors.Join(sleepUntil(ctx, began, changes[0].At), n.setRate(changes[0].Rate)); err != nil {
+				return nil, err
+			}
+		}
+		if err := sleepUntil(ctx, began, record.next()); err != nil {
+			return nil, err
+		}
+		link, err := n.read(ctx)
+		if err = errors.Join(err, traffic.err(), n.testbed.Err()); err != nil {
+			if ctx.Err() != nil {
+				return nil, ctx.Err()
+			}
+			return nil, err
+		}
+		progress(record.next().Seconds() / s.Duration.Seconds())
+		record.add(time.Since(began), link, traffic.totals)
+	}
+	r := record.finish()
+	r.Notes = append(notes(s), traffic.notes()...)
+	r.Notes = append(r.Notes, n.disturbances(began.Add(s.Warmup))...)
+	return r, nil
+}
+
+func sleepUntil(ctx context.Context, began time.Time, at time.Duration) error {
+	return testbed.Sleep(ctx, time.Until(began.Add(at)))
+}
+
+func notes(s *scenario.Scenario) []string {
+	for _, class := range s.Classes {
+		if class.Kind != scenario.UDP && class.TCP != scenario.Cubic {
+			return []string{"reno and newreno are Linux's reno, which has SACK, RACK, delayed ACKs and a first window of 10"}
+		}
+	}
+	return nil
+}
