@@ -64,7 +64,7 @@ func Write(w io.Writer, title string, results []*result.Result) error {
 	for _, c := range palette {
 		p.Palette = append(p.Palette, template.CSS(fmt.Sprintf("#%02X%02X%02X", c.R, c.G, c.B)))
 	}
-	for _, build := range []func([]*result.Result) (section, error){linkSection, classSection} {
+	for _, build := range []func([]*result.Result) (section, error){linkSection, bodeSection, classSection} {
 		s, err := build(results)
 		if err != nil {
 			return err
