@@ -72,7 +72,7 @@ func (c *cubic) pathIsFull(s *sack, sequence int64, rtt time.Duration) bool {
 		round.minRTT > c.minRTT+min(max(c.minRTT/8, hystartMinRise), hystartMaxRise)
 }
 
-func (c *cubic) grow(s *sack, _ *packet) {
+func (c *cubic) grow(s *sack) {
 	if s.inSlowStart() {
 		s.window++
 		return

@@ -26,12 +26,10 @@ func (d *dctcp) observe(s *sack, ack *packet) {
 	}
 }
 
-func (d *dctcp) grow(s *sack, ack *packet) {
-	switch {
-	case ack.echo:
-	case s.inSlowStart():
+func (d *dctcp) grow(s *sack) {
+	if s.inSlowStart() {
 		s.window++
-	default:
+	} else {
 		s.window += 1 / s.window
 	}
 }

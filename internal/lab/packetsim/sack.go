@@ -20,8 +20,9 @@ const (
 type controller interface {
 	// observe sees every acknowledgement, before any reduction that it causes.
 	observe(s *sack, ack *packet)
-	// grow opens the window for one packet delivered.
-	grow(s *sack, ack *packet)
+	// grow opens the window for one packet delivered. As in Linux, nothing grows
+	// during a reduction.
+	grow(s *sack)
 	// reduce returns the threshold after congestion.
 	reduce(s *sack, why cause) float64
 	// scalable controllers are paced, keep ECT on retransmissions, and answer a
@@ -210,10 +211,11 @@ func (s *sack) adjustWindow(ack *packet, lost int64) {
 		s.beginReduction(byMark)
 	}
 
-	if s.reducingGradually() {
+	switch {
+	case s.reducingGradually():
 		s.reduceProportionally(lost)
-	} else if s.window < s.limit {
-		s.controller.grow(s, ack)
+	case s.cause != byMark && s.window < s.limit:
+		s.controller.grow(s)
 	}
 }
 

@@ -83,7 +83,7 @@ func (r *reader) readLink(t *linkTable) {
 	l := Link{
 		Name: t.name, Rate: r.readRate(t.Table), Changes: r.readChanges(t.Table),
 		Buffer: tomlfile.Get(t.Table, "buffer", defaultBuffer, parseBuffer), BufferStated: t.Has("buffer"),
-		Loss:       tomlfile.Get(t.Table, "loss", 0, fractionParser(1)),
+		Loss:       tomlfile.Get(t.Table, "loss", 0, units.ParseFraction),
 		Mode:       tomlfile.Choice(t.Table, "mode", link.Shape, link.Modes...),
 		Fairness:   tomlfile.Choice(t.Table, "fairness", link.NoFairness, link.Fairnesses...),
 		Guard:      t.Bool("guard", false),
