@@ -44,10 +44,9 @@ func (l *loop) run() error {
 		if err := l.turn(); err != nil {
 			return err
 		}
-		if len(l.batch.arrivals) < verdict.BatchSize {
-			if err := l.queue.Wait(l.patience()); err != nil {
-				return err
-			}
+		l.turns.Add(1)
+		if err := l.queue.Wait(l.patience()); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -58,13 +57,17 @@ func (l *loop) turn() error {
 	if err != nil {
 		return err
 	}
-	l.describe(packets)
-	l.shared.judge(&l.batch)
-	if err := l.queue.Send(l.batch.decisions); err != nil {
+	if err := l.answer(packets); err != nil || !l.batch.holding || len(packets) < 2 {
 		return err
 	}
-	l.turns.Add(1)
-	return nil
+	// A batch arrives at one instant, so its tail is held. On a fast link that is due already.
+	return l.answer(nil)
+}
+
+func (l *loop) answer(packets []verdict.Packet) error {
+	l.describe(packets)
+	l.shared.judge(&l.batch)
+	return l.queue.Send(l.batch.decisions)
 }
 
 func (l *loop) describe(packets []verdict.Packet) {

@@ -43,13 +43,14 @@ func Start(config Config) (*Path, error) {
 		return nil, err
 	}
 	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), config: config}
+	askForShortSlices()
 	p.shared.start(config.Link)
 	for index := range config.loops() {
 		queue, err := config.open(index)
 		if err != nil {
 			return nil, errors.Join(err, p.close())
 		}
-		p.loops = append(p.loops, newLoop(&p.shared, queue))
+		p.add(queue)
 	}
 	p.resume()
 	return p, nil
@@ -156,6 +157,11 @@ func (p *Path) Stop() error {
 	return errors.Join(p.loops[0].flush(), p.close())
 }
 
+func (p *Path) add(queue verdict.Queue) {
+	addProcessors(1)
+	p.loops = append(p.loops, newLoop(&p.shared, queue))
+}
+
 func (p *Path) resume() {
 	for _, l := range p.loops {
 		l.configure(&p.config, p.key)
@@ -189,6 +195,7 @@ func (p *Path) close() (err error) {
 			err = errors.Join(err, l.queue.Close())
 		}
 	}
+	addProcessors(-len(p.loops))
 	p.loops = nil
 	return err
 }

@@ -65,7 +65,8 @@ type Decision struct {
 
 // A Queue is one bound kernel queue. One goroutine uses it at a time, but any may call Wake.
 type Queue interface {
-	// Wait returns once a packet is ready, Wake is called or the timeout passes, and may return early.
+	// Wait returns once a packet is ready, Wake is called or the timeout passes. It
+	// may return early, or a quarter of a millisecond late, to gather a batch.
 	Wait(timeout time.Duration) error
 	// Wake ends the current Wait, or the next one.
 	Wake()

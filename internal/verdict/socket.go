@@ -1,11 +1,9 @@
 package verdict
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -25,6 +23,7 @@ type socket struct {
 	fd, wakeFD int
 	number     uint16
 	pending    pending
+	pace       pace
 
 	packets  [BatchSize]Packet
 	messages [BatchSize]multiMessage
@@ -93,7 +92,7 @@ func (s *socket) allocate(stride int) {
 }
 
 // setBuffer asks for a receive buffer. Inside a user namespace it cannot be
-// forced, and the kernel silently caps it; see BufferShortfall.
+// forced, and the kernel silently caps it at net.core.rmem_max.
 func (s *socket) setBuffer(bytes int) error {
 	const doubling = 2 // the kernel doubles what it is given
 	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bytes/doubling) == nil {
@@ -129,37 +128,12 @@ func (s *socket) configure(changed settings) error {
 	return s.write(configMessage(s.number, changed.appendAttributes(nil)))
 }
 
-// Wait implements Queue. It polls on its own thread, since Go's poller rounds
-// timeouts to a millisecond.
-func (s *socket) Wait(timeout time.Duration) error {
-	fds := [...]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}, {Fd: int32(s.wakeFD), Events: unix.POLLIN}}
-	var limit *unix.Timespec
-	if timeout != Forever {
-		spec := unix.NsecToTimespec(max(0, int64(timeout)))
-		limit = &spec
-	}
-	if _, err := unix.Ppoll(fds[:], limit, nil); err != nil && !errors.Is(err, unix.EINTR) {
-		return os.NewSyscallError("ppoll", err)
-	}
-	if fds[1].Revents != 0 {
-		var count [8]byte
-		_, _ = unix.Read(s.wakeFD, count[:]) // fails only if already reset
-	}
-	return nil
-}
-
-// Wake implements Queue.
-func (s *socket) Wake() {
-	var one [8]byte
-	binary.NativeEndian.PutUint64(one[:], 1)
-	_, _ = unix.Write(s.wakeFD, one[:]) // fails only if a wake-up is already due
-}
-
 // receive reads one batch, and reports whether the socket had anything at all.
 // Neither this call nor write blocks, so both bypass Go's scheduler.
 func (s *socket) receive() (packets []Packet, empty bool, err error) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd),
 		uintptr(unsafe.Pointer(&s.messages[0])), BatchSize, unix.MSG_DONTWAIT, 0, 0)
+	s.pace.more = errno == 0 && n == BatchSize
 	if errno == unix.EAGAIN {
 		return nil, true, nil
 	} else if errno != 0 {
@@ -176,6 +150,7 @@ func (s *socket) receive() (packets []Packet, empty bool, err error) {
 			err = failure
 		}
 	}
+	s.pace.received += count
 	return s.packets[:count], false, err
 }
 
