@@ -1,0 +1,69 @@
+package main
+
+import (
+	"encoding/xml"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"aqmd/internal/trial"
+)
+
+func TestOnlySelectsPeersAndLoads(t *testing.T) {
+	for _, c := range []struct {
+		only   []string
+		trials int
+	}{
+		{nil, 35},
+		{[]string{"CAKE"}, 7},
+		{[]string{"flood"}, 5},
+		{[]string{"shape", " cake", "4", "4"}, 2},
+	} {
+		selected, err := selectComparison(c.only)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := len(selected.trials("aqmd", 0, time.Second)); got != c.trials {
+			t.Errorf("--only %v gives %d trials, want %d", c.only, got, c.trials)
+		}
+	}
+	if _, err := selectComparison([]string{"cake", "codel"}); err == nil || !strings.Contains(err.Error(), "fq_codel") {
+		t.Errorf("an unknown name gives %v, want the known ones", err)
+	}
+}
+
+func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
+	c, err := selectComparison([]string{"shape", "cake", "4", "flood"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i := range 4 {
+		flows := trial.Flows{Goodput: float64(i+1) * 1e6, AddedRTT: 70 * time.Millisecond}
+		c.results = append(c.results, trial.Result{Figures: trial.Figures{Flows: flows, Groups: []trial.Flows{flows}}})
+	}
+	c.results[3].Floods = []trial.Flood{{Goodput: 12e6}}
+
+	var table strings.Builder
+	c.print(&table)
+	lines := strings.Split(table.String(), "\n")
+	if got, want := strings.Join(strings.Fields(lines[5]), " "), "| | CAKE | 16.0 | 0.0 | 0.0 | 0.0 | 70.0 | 0 | 25 |"; got != want {
+		t.Errorf("last row is %q, want %q", got, want)
+	}
+
+	svg, err := c.plot()
+	if err != nil {
+		t.Fatal(err)
+	}
+	var image struct {
+		Texts []string `xml:"g>text"`
+	}
+	if err := xml.Unmarshal(svg, &image); err != nil {
+		t.Fatal(err)
+	}
+	for _, text := range []string{"CAKE", "1 cubic beside a flood", "16.0", "25.0", "» 70"} {
+		if !slices.Contains(image.Texts, text) {
+			t.Errorf("the plot lacks %q among %q", text, image.Texts)
+		}
+	}
+}
