@@ -24,7 +24,7 @@ const (
 	fourLines = "[[link]]\ninterface = \"wan\"\nup.rate = \"5mbit\"\ndown.rate = \"5mbit\"\n"
 )
 
-// The steps build on each other, so the first failure ends the run.
+// The steps build on each other, so read the first failure first.
 func TestPackage(t *testing.T) {
 	if os.Getenv("AQMD_VM") == "" {
 		t.Fatal("this installs and purges a package: run it only through scripts/vm-test.sh")
@@ -49,7 +49,7 @@ func TestPackage(t *testing.T) {
 		{"purging leaves nothing", r.purge},
 	} {
 		if !t.Run(step.name, step.run) {
-			t.Fatal(shell(t, "journalctl -q -u aqmd -n 40"))
+			t.Log(shell(t, "journalctl -q -u aqmd -n 15"))
 		}
 	}
 }
