@@ -3,9 +3,14 @@
 package testbed_test
 
 import (
+	"errors"
 	"fmt"
+	"os"
+	"os/exec"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"aqmd/internal/ecn"
 	"aqmd/internal/testbed"
@@ -107,4 +112,41 @@ func TestRepairReplacesADeletedInterface(t *testing.T) {
 	}
 	medianRTT(t, tb, testbed.Route{})
 	medianRTT(t, tb, testbed.Route{IPv6: true})
+}
+
+func TestChildrenDieWithAKilledParent(t *testing.T) {
+	const asParent = "AQMD_TEST_AS_PARENT"
+	if os.Getenv(asParent) != "" {
+		child := must(must(testbed.NewNamespace("router")).Start(exec.Command("sleep", "20")))
+		fmt.Println(child.PID())
+		_ = child.Wait()
+		return
+	}
+	t.Parallel()
+	kerneltest.Require(t)
+	parent := exec.Command(must(os.Executable()), "-test.run=^"+t.Name()+"$")
+	parent.Env = append(os.Environ(), asParent+"=1")
+	output := must(parent.StdoutPipe())
+	if err := parent.Start(); err != nil {
+		t.Fatal(err)
+	}
+	var pid int
+	must(fmt.Fscan(output, &pid))
+	child := must(unix.PidfdOpen(pid, 0))
+	defer unix.Close(child)
+	ended := func(milliseconds int) bool {
+		for {
+			if n, err := unix.Poll([]unix.PollFd{{Fd: int32(child), Events: unix.POLLIN}}, milliseconds); !errors.Is(err, unix.EINTR) {
+				return must(n, err) > 0
+			}
+		}
+	}
+	if ended(200) {
+		t.Error("the child died before its parent")
+	}
+	_ = parent.Process.Kill()
+	_ = parent.Wait()
+	if !ended(5000) {
+		t.Error("the child outlived its parent")
+	}
 }
