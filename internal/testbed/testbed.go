@@ -150,11 +150,13 @@ func (tb *Testbed) spawn(what string, work func(context.Context) error) task {
 		}
 	}
 	tb.mu.Lock()
-	defer tb.mu.Unlock()
-	if ctx.Err() == nil {
+	open := ctx.Err() == nil
+	if open {
 		tb.workers.Go(run)
-	} else {
-		go run() // Too late for Close to wait for, but work must still release what it holds.
+	}
+	tb.mu.Unlock()
+	if !open {
+		run() // It ends at once, but must still release what it holds.
 	}
 	return t
 }
