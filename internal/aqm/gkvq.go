@@ -6,8 +6,9 @@ import (
 )
 
 var (
-	gkvqTheta  = numberParam("theta", "the virtual queue's share of the capacity and of the buffer", 0.9, 0.1, 1)
-	gkvqBuffer = sizeParam("buffer", "the buffer that theta scales", 1, 30*time.Millisecond, 10)
+	gkvqTheta = numberParam("theta", "the virtual queue's share of the capacity and of the buffer", 0.9, 0.1, 1)
+	// A deeper queue takes several round trips to empty, and senders slow down in each.
+	gkvqBuffer = sizeParam("buffer", "the buffer that theta scales", 1, 8*time.Millisecond, 6)
 )
 
 var gkvqSpec = Spec{

@@ -120,7 +120,7 @@ func (a *Advice) checkChosen() error {
 }
 
 func (a *Advice) noteLimitsOfModel() {
-	const smallWindow, slowCrossover, thinMargin = 4, 0.1, 30
+	const smallWindow, slowCrossover, thinMargin = 4, 0.1, 25
 	if window := a.point().Window(); window < smallWindow {
 		a.notef("Each flow's window is %.2g packets. The model leaves out timeouts and TCP's smallest window, which matter here.", window)
 	}
