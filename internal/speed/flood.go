@@ -40,6 +40,9 @@ func (r *rig) flood(ctx context.Context, flows int) error {
 		return err
 	}
 	return r.Client.Do(func() error {
+		if err := pinThread(0, r.cpus.network); err != nil {
+			return err
+		}
 		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 		if err != nil {
 			return os.NewSyscallError("socket", err)

@@ -98,6 +98,11 @@ func bulkTCP(rate, cost figure) measurement {
 // transfer runs cubic flows with ECN. It returns their goodput in Gbit/s, less
 // any share that passed the subject by, and the subject's use of the CPU.
 func (r *rig) transfer(ctx context.Context, warmUp, window time.Duration) (gigabits, cores float64, err error) {
+	if r.process != nil {
+		if err := r.steerNeighbours(); err != nil {
+			return 0, 0, err
+		}
+	}
 	var flows [tcpFlows]*testbed.Flow
 	for i := range flows {
 		if flows[i], err = r.StartTCP(testbed.TCP{ECN: true, Schedule: testbed.Schedule{Stop: 2 * (warmUp + window)}}); err != nil {

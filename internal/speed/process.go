@@ -26,14 +26,17 @@ func residentMegabytes(pid int) (float64, error) {
 	return kibibytes * 1024 / 1e6, err
 }
 
+// threadsOf lists the directories of a process's threads.
+func threadsOf(pid int) ([]string, error) { return filepath.Glob(fmt.Sprintf("/proc/%d/task/*", pid)) }
+
 // wakeUps counts how often a process's threads have gone to sleep.
 func wakeUps(pid int) (total float64, err error) {
-	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
+	threads, err := threadsOf(pid)
 	if err != nil {
 		return 0, err
 	}
 	for _, thread := range threads {
-		count, err := statusField(thread, "voluntary_ctxt_switches")
+		count, err := statusField(thread+"/status", "voluntary_ctxt_switches")
 		if err != nil {
 			return 0, err
 		}

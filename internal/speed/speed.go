@@ -29,6 +29,7 @@ type Plan struct {
 	Progress func(done, total int, what string)
 
 	programs programs
+	cpus     placement
 }
 
 // A pairing is one trial.
@@ -46,8 +47,11 @@ func (p *Plan) Check() error {
 }
 
 // Run carries the plan out, after Build.
-func (p *Plan) Run(ctx context.Context) (*Results, error) {
-	results := &Results{samples: map[cell][]float64{}}
+func (p *Plan) Run(ctx context.Context) (results *Results, err error) {
+	if p.cpus, err = choosePlacement(); err != nil {
+		return nil, err
+	}
+	results = &Results{samples: map[cell][]float64{}}
 	trials, idlers := p.trials()
 	total := len(trials) + min(1, len(idlers))
 	for done, t := range trials {
@@ -106,9 +110,14 @@ func (p *Plan) run(ctx context.Context, t pairing, measure measurement, window t
 		return nil, err
 	}
 	defer tb.Close()
-	r := &rig{Testbed: tb}
+	r := &rig{Testbed: tb, cpus: p.cpus}
 	if err := r.start(ctx, p.programs, t.subject, t.load.rate, t.load.bothWays); err != nil {
 		return nil, fmt.Errorf("start %s: %w", t.subject, err)
+	}
+	if r.process != nil {
+		if err := pinProcess(r.process.PID(), r.cpus.subject); err != nil {
+			return nil, err
+		}
 	}
 	measured, err := measure(ctx, r, window)
 	if err := errors.Join(err, tb.Err()); err != nil {

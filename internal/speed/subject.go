@@ -44,6 +44,7 @@ var daemonFlags = map[Subject][]string{Virtual: nil, Shape: {"--mode", "shape"},
 // A rig is a testbed with one subject on its router.
 type rig struct {
 	*testbed.Testbed
+	cpus    placement
 	process *testbed.Process // nil where the kernel does all the work
 	// judged counts the packets that the subject itself has passed.
 	judged func() (float64, error)
