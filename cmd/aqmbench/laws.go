@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -55,21 +56,22 @@ func newLawsCommand() *cobra.Command {
 		Long: `Measure every control law at 50 Mbit/s with CUBIC flows that use ECN, and print
 Markdown tables. The daemon gets the rate and the law's name, and nothing else.
 Figures cover 10 s that begin 10 s after the load changes. A missed bound gives
-exit status 1. The whole run takes about 10 minutes.`,
+exit status 1. The whole run takes about 20 minutes.`,
 		Example: "  aqmbench laws --only up\n  aqmbench laws --only pi,vrc,far",
 		Args:    cobra.NoArgs,
 	}
 	only := command.Flags().StringSlice("only", nil, "run only these laws, and only these of the cases up, steps, down and far")
-	atOnce := command.Flags().Int("parallel", 4, "trials to run at once")
+	atOnce := command.Flags().Int("at-once", 2, "trials to run at the same time")
+	repeats := command.Flags().Int("repeats", 2, "times that a trial may be repeated because the machine paused")
 	return withDaemon(command, func(cmd *cobra.Command, _ []string, aqmd string) error {
 		cases, laws, err := chooseLawRuns(*only)
 		if err != nil {
 			return cli.Usage(fmt.Errorf("--only: %w", err))
 		}
-		if *atOnce < 1 || *atOnce > 64 {
-			return cli.Usage(fmt.Errorf("--parallel: %d is out of range: allowed are 1 to 64", *atOnce))
+		if *atOnce < 1 || *repeats < 0 {
+			return cli.Usage(errors.New("--at-once must be at least 1, and --repeats at least 0"))
 		}
-		return measureLaws(cmd, aqmd, cases, laws, *atOnce)
+		return measureLaws(cmd, aqmd, cases, laws, *atOnce, *repeats)
 	})
 }
 
@@ -108,12 +110,12 @@ func (c lawsCase) lawsOf(laws []string) []string {
 	return slices.DeleteFunc(slices.Clone(laws), func(law string) bool { return c.steps && !slices.Contains(lawsWithTarget, law) })
 }
 
-func measureLaws(cmd *cobra.Command, aqmd string, cases []lawsCase, allLaws []string, atOnce int) (missed error) {
+func measureLaws(cmd *cobra.Command, aqmd string, cases []lawsCase, allLaws []string, atOnce, repeats int) (missed error) {
 	for _, c := range cases {
 		laws := c.lawsOf(allLaws)
 		var trials []trial.Trial
 		for _, law := range laws {
-			trials = append(trials, c.trials(aqmd, law)...)
+			trials = append(trials, c.trials(aqmd, law, repeats)...)
 		}
 		if len(trials) == 0 {
 			continue
@@ -128,6 +130,9 @@ func measureLaws(cmd *cobra.Command, aqmd string, cases []lawsCase, allLaws []st
 		}
 		filled := table(laws, results)
 		fmt.Fprintf(cmd.OutOrStdout(), "### %s\n\n%s\n", c.title, filled)
+		if slices.ContainsFunc(results, trial.Result.Disturbed) {
+			fmt.Fprint(cmd.OutOrStdout(), "† The machine paused during every run of this row.\n\n")
+		}
 		if err := filled.Err(); err != nil {
 			missed = fmt.Errorf("%s: %w", c.name, err)
 		}
@@ -135,14 +140,14 @@ func measureLaws(cmd *cobra.Command, aqmd string, cases []lawsCase, allLaws []st
 	return missed
 }
 
-func (c lawsCase) trials(aqmd, law string) []trial.Trial {
+func (c lawsCase) trials(aqmd, law string, repeats int) []trial.Trial {
 	topology := testbed.Bloated(lawsRate, c.rtt)
 	flows := testbed.TCP{ECN: true, Down: c.down}
 	few := trial.Trial{
 		Name:     fmt.Sprintf("%s, %s, %d flows", c.name, law, fewFlows),
 		Topology: topology, Daemon: trial.Manage(aqmd, topology, c.down, "--aqm", law),
 		Groups: []trial.Group{{Count: fewFlows, TCP: flows}},
-		Warmup: lawsSettling, Duration: lawsMeasuring,
+		Warmup: lawsSettling, Duration: lawsMeasuring, Repeats: repeats,
 	}
 	if c.steps {
 		const phase = lawsSettling + lawsMeasuring
@@ -171,7 +176,7 @@ func (c lawsCase) steadyTable(laws []string, results []trial.Result) *trial.Tabl
 		if c.bounded && slices.Contains(lawsWithTarget, law) {
 			queue = nearTarget(queue, law)
 		}
-		table.Add(trial.Text(law), trial.Number(float64(len(result.Each)), 0), goodput, added,
+		table.Add(lawCell(law, result), trial.Number(float64(len(result.Each)), 0), goodput, added,
 			trial.Number(trial.Milliseconds(result.Ping.P99), 1), queue, guard)
 	}
 	return table
@@ -188,7 +193,7 @@ func leastGoodput(law string) float64 {
 func stepsTable(laws []string, results []trial.Result) *trial.Table {
 	table := trial.NewTable("Law", "4 flows, ms", "then 32", "then 4 again", "Guard drops, %")
 	for i, result := range results {
-		row := []trial.Cell{trial.Text(laws[i])}
+		row := []trial.Cell{lawCell(laws[i], result)}
 		// Samples alternate between settling and measuring.
 		for sample := 1; sample < len(result.Samples); sample += 2 {
 			row = append(row, nearTarget(queueCell(result.Samples[sample]), laws[i]))
@@ -196,6 +201,13 @@ func stepsTable(laws []string, results []trial.Result) *trial.Table {
 		table.Add(append(row, guardCell(result.Figures))...)
 	}
 	return table
+}
+
+func lawCell(law string, result trial.Result) trial.Cell {
+	if result.Disturbed() {
+		law += " †"
+	}
+	return trial.Text(law)
 }
 
 func queueCell(figures trial.Figures) trial.Cell {
