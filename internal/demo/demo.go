@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"aqmd/internal/firewall"
 	"aqmd/internal/testbed"
 	"aqmd/internal/trial"
 	"aqmd/internal/units"
@@ -52,25 +53,48 @@ func (o Options) direction() string {
 
 // Run measures both cases, and shows its progress on the given stream.
 func Run(ctx context.Context, o Options, progress io.Writer) (Report, error) {
+	ecn, err := kernelSetsCE()
+	if err != nil {
+		return Report{}, err
+	}
 	daemon := trial.Manage(o.Binary, o.topology(), o.Down, "--aqm", o.AQM, "--mode", o.Mode)
+	if !ecn {
+		// This path needs no rule that sets CE, and flows without ECN never ask it to mark.
+		daemon.Args = append(daemon.Args, "--ce", "rewrite")
+	}
 	if err := checkDaemonStarts(ctx, o.topology(), daemon); err != nil {
 		return Report{}, err
 	}
-	fmt.Fprintf(progress, "A private network: a modem of %s with a %s buffer, on a path of %s.\n",
+	fmt.Fprintf(progress, "A private network: a %s modem with a %s buffer, on a %s path.\n",
 		units.DisplayRate(o.Rate), units.DisplaySeconds(o.topology().Up.Buffer.Seconds()), units.DisplaySeconds(o.RTT.Seconds()))
 	fmt.Fprintf(progress, "%d TCP %sloads fill it while ping measures the delay. This takes %.0f s.\n\n",
 		flowCount, o.direction(), (2*(o.Warmup+o.Duration) + 2*time.Second).Seconds())
 
-	without, err := o.measure(ctx, nil, newMeter(progress, "Without aqmd", o.Warmup+o.Duration))
+	without, err := o.measure(ctx, ecn, nil, newMeter(progress, "Without aqmd", o.Warmup+o.Duration))
 	if err != nil {
 		return Report{}, err
 	}
-	with, err := o.measure(ctx, daemon, newMeter(progress, "With aqmd", o.Warmup+o.Duration))
+	with, err := o.measure(ctx, ecn, daemon, newMeter(progress, "With aqmd", o.Warmup+o.Duration))
 	if err != nil {
 		return Report{}, err
 	}
 	fmt.Fprintln(progress)
-	return newReport(o, without, with), nil
+	return newReport(o, ecn, without, with), nil
+}
+
+// kernelSetsCE is false where packets may not be changed, as in a user namespace on recent kernels.
+func kernelSetsCE() (bool, error) {
+	ns, err := testbed.NewNamespace("router")
+	if err != nil {
+		return false, err
+	}
+	defer ns.Close()
+	var features firewall.Features
+	err = ns.Do(func() (err error) {
+		features, err = firewall.Probe()
+		return err
+	})
+	return features.SetCE, err
 }
 
 // checkDaemonStarts finds out in a moment what would otherwise fail half-way through.
@@ -83,13 +107,13 @@ func checkDaemonStarts(ctx context.Context, topology testbed.Topology, daemon *t
 	return err
 }
 
-func (o Options) measure(ctx context.Context, daemon *trial.Daemon, meter *meter) (trial.Result, error) {
+func (o Options) measure(ctx context.Context, ecn bool, daemon *trial.Daemon, meter *meter) (trial.Result, error) {
 	defer meter.finish()
 	meter.start()
 	return trial.Run(ctx, trial.Trial{
 		Topology:    o.topology(),
 		Daemon:      daemon,
-		Groups:      []trial.Group{{Count: flowCount, TCP: testbed.TCP{ECN: true, Down: o.Down}}},
+		Groups:      []trial.Group{{Count: flowCount, TCP: testbed.TCP{ECN: ecn, Down: o.Down}}},
 		Warmup:      o.Warmup,
 		Duration:    o.Duration,
 		SampleEvery: 500 * time.Millisecond,

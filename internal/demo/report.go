@@ -17,6 +17,7 @@ type Report struct {
 	Buffer    float64 `json:"buffer_ms"`
 	Direction string  `json:"direction"`
 	Flows     int     `json:"flows"`
+	ECN       bool    `json:"ecn"`
 	AQM       string  `json:"aqm"`
 	Mode      string  `json:"mode"`
 
@@ -53,11 +54,14 @@ func newSide(r trial.Result) Side {
 	}
 }
 
-func newReport(o Options, without, with trial.Result) Report {
+func newReport(o Options, ecn bool, without, with trial.Result) Report {
 	r := Report{
 		Rate: o.Rate, RTT: milliseconds(o.RTT), Buffer: milliseconds(o.topology().Up.Buffer),
-		Direction: o.direction(), Flows: flowCount, AQM: o.AQM, Mode: o.Mode,
+		Direction: o.direction(), Flows: flowCount, ECN: ecn, AQM: o.AQM, Mode: o.Mode,
 		Without: newSide(without), With: newSide(with), Notes: []string{},
+	}
+	if !ecn {
+		r.Notes = append(r.Notes, "Only root may mark packets on this kernel, so the flows ran without ECN.")
 	}
 	if without.Goodput < 0.85*o.Rate {
 		r.Notes = append(r.Notes, "TCP did not fill the link even without aqmd. Try a lower --rate or --rtt.")

@@ -62,6 +62,9 @@ func noPrivilege(cause error) error {
 	if errors.As(cause, &errno) {
 		cause = errno
 	}
+	if errno == syscall.ENOSPC {
+		cause = errors.New("the limit user.max_user_namespaces is reached")
+	}
 	remedy := "Run it with sudo."
 	if os.Geteuid() == 0 && !InUserNamespace() {
 		remedy = "This root lacks CAP_SYS_ADMIN: start a container with --privileged."

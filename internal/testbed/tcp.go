@@ -63,9 +63,9 @@ type TCP struct {
 type Flow struct {
 	task
 
-	mu               sync.Mutex
-	sender, receiver *net.TCPConn
-	stats            FlowStats
+	mu     sync.Mutex
+	sender *net.TCPConn
+	stats  FlowStats
 }
 
 // FlowStats is what the kernel knows about a flow. The counts run from its start.
@@ -74,7 +74,7 @@ type FlowStats struct {
 	Active bool
 	// ECN is true if the two ends agreed on it.
 	ECN bool
-	// Bytes counts the payload that reached the receiver in order.
+	// Bytes counts the payload that the receiver has acknowledged, in order or not.
 	Bytes                 uint64
 	Segments, Retransmits uint64
 	// RTT is the sender's smoothed estimate, and Window its congestion window in segments.
@@ -177,7 +177,7 @@ var payload [256 << 10]byte
 
 func (f *Flow) transfer(ctx context.Context, sender, receiver *net.TCPConn) error {
 	f.mu.Lock()
-	f.sender, f.receiver = sender, receiver
+	f.sender = sender
 	f.mu.Unlock()
 
 	group, ctx := errgroup.WithContext(ctx)
@@ -193,7 +193,7 @@ func (f *Flow) transfer(ctx context.Context, sender, receiver *net.TCPConn) erro
 
 	f.mu.Lock()
 	f.refresh()
-	f.sender, f.receiver, f.stats.Active = nil, nil, false
+	f.sender, f.stats.Active = nil, false
 	f.mu.Unlock()
 	_, _ = sender.Close(), receiver.Close()
 	return group.Wait()
@@ -237,15 +237,17 @@ func (f *Flow) refresh() {
 	if f.sender == nil {
 		return
 	}
-	sent, sendErr := tcpInfo(f.sender)
-	received, receiveErr := tcpInfo(f.receiver)
-	if sendErr != nil || receiveErr != nil {
+	sent, err := tcpInfo(f.sender)
+	if err != nil {
 		return
 	}
+	// Data behind a hole counts once it arrives. Counted when the hole is filled, a
+	// bloated buffer's worth would land in a later interval and exceed the link's rate.
+	delivered := sent.Bytes_acked + uint64(sent.Sacked)*uint64(sent.Snd_mss)
 	f.stats = FlowStats{
 		Active:      true,
 		ECN:         sent.Options&optionECN != 0,
-		Bytes:       received.Bytes_received,
+		Bytes:       max(delivered, f.stats.Bytes),
 		Segments:    uint64(sent.Data_segs_out),
 		Retransmits: uint64(sent.Total_retrans),
 		RTT:         time.Duration(sent.Rtt) * time.Microsecond,

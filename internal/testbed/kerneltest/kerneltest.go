@@ -34,7 +34,7 @@ func Require(t testing.TB) {
 	case err == nil:
 		ns.Close()
 	case errors.Is(err, os.ErrPermission) && os.Getenv("CI") != "true":
-		t.Skipf("needs root, or `unshare -Urn`: %v", err)
+		t.Skipf("needs root: %v", err)
 	default:
 		t.Fatal(err)
 	}
