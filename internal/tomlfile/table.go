@@ -47,7 +47,7 @@ func New() *Table { return (&document{}).newTable("", 0, 0) }
 // Set gives key a value, replacing any that it has. origin names it in messages, as in "--up".
 func (t *Table) Set(key, text, origin string) {
 	if found := t.byKey[fold(key)]; found != nil {
-		*found = value{key: key, text: text, origin: origin}
+		*found = value{key: key, text: text, origin: origin, asked: found.asked}
 		return
 	}
 	t.add(&value{key: key, text: text, origin: origin})

@@ -103,3 +103,12 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestSetKeepsAKeyKnown(t *testing.T) {
+	root := New()
+	root.Set("wood", "oak", "--wood")
+	root.String("wood", "")
+	if root.Set("wood", "pine", "--wood"); root.Err() != nil {
+		t.Error(root.Err())
+	}
+}
