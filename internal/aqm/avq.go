@@ -25,7 +25,7 @@ var (
 	}
 	avqBuffer = Param{
 		Name: "buffer", Help: "size of the virtual queue", Kind: QueueSize,
-		Default: defaultVirtualBuffer, DefaultText: "5ms and at least 6p (lab: the buffer)",
+		Default: defaultVirtualBuffer, DefaultText: "5ms and at least 6p, more for bursts on an underused link (lab: the buffer)",
 	}
 
 	virtualCapacityGauge = Gauge{"virtual_capacity_bytes_per_second", "Rate at which the virtual queue drains."}
@@ -57,6 +57,9 @@ type avq struct {
 	alpha  float64 // α
 	buffer float64 // B, bytes
 
+	plainBuffer float64 // B without room for bursts
+	bursts      burstRoom
+
 	virtualCapacity float64       // C̃
 	virtualQueue    float64       // VQ
 	last            time.Duration // s: the previous arrival
@@ -65,7 +68,7 @@ type avq struct {
 func newAVQ(link Link, params Params) *avq {
 	a := &avq{
 		params:          params,
-		tuner:           newTuner(link, params, avqAlpha),
+		tuner:           newTuner(link, params, avqAlpha, avqBuffer),
 		gamma:           params.Get(avqGamma, link).Number,
 		alpha:           params.Get(avqAlpha, link).Number,
 		virtualCapacity: link.Capacity,
@@ -79,10 +82,10 @@ func newAVQ(link Link, params Params) *avq {
 
 func (a *avq) SetLink(link Link) {
 	a.link = link
-	a.buffer = a.params.Get(avqBuffer, link).Bytes(link)
+	a.plainBuffer = a.params.Get(avqBuffer, link).Bytes(link)
+	a.retune()
 	a.virtualCapacity = min(a.virtualCapacity, a.link.Capacity)
 	a.virtualQueue = min(a.virtualQueue, a.buffer)
-	a.retune()
 }
 
 func (a *avq) Decide(p *Packet) Action {
@@ -116,13 +119,17 @@ func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
 
 func (a *avq) Observe(load Load) {
 	a.tuner.observe(load, a.link, 0, a.buffer)
+	if a.tuner.enabled && !a.params.has(avqBuffer) {
+		a.bursts.observe(load, a.gamma*a.link.Capacity)
+	}
 	a.retune()
 }
 
 // retune follows the first bound of Theorem 2.1, α < N/(γCd²). Many flows need
 // many signals, and can bear a virtual capacity that moves fast to find them.
 func (a *avq) retune() {
-	if a.tuner.enabled {
+	a.buffer = a.plainBuffer * (1 + a.bursts.granted)
+	if a.tuner.enabled && !a.params.has(avqAlpha) {
 		bound := a.tuner.flows / (a.gamma * a.link.packetRate() * a.tuner.rtt * a.tuner.rtt)
 		a.alpha = clamp(bound, avqPaperAlpha, avqHighestAlpha)
 	}
