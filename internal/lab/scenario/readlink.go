@@ -103,6 +103,9 @@ func (r *reader) readLink(t *linkTable) {
 // checkLink looks for settings that contradict each other, at each of the link's rates.
 func (r *reader) checkLink(t *tomlfile.Table, index int) {
 	l, settings := &r.scenario.Links[index], r.scenario.LinkConfig(index)
+	if l.Law.DualQueue && l.Mode != link.Shape {
+		t.Errorf("mode", "%s keeps two real queues, so it needs mode = %q", l.Law.Name, link.Shape)
+	}
 	for _, change := range append([]RateChange{{Rate: l.Rate}}, l.Changes...) {
 		settings.Rate = change.Rate
 		lawLink := settings.LawLink()
