@@ -59,6 +59,7 @@ type avq struct {
 
 	plainBuffer float64 // B without room for bursts
 	bursts      burstRoom
+	standing    bool // the real queue has lately been about as long as B
 
 	virtualCapacity float64       // C̃
 	virtualQueue    float64       // VQ
@@ -119,6 +120,7 @@ func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
 
 func (a *avq) Observe(load Load) {
 	a.tuner.observe(load, a.link, 0, a.buffer)
+	a.standing = load.Backlog > 0.75*a.buffer
 	if a.tuner.enabled && !a.params.has(avqBuffer) {
 		a.bursts.observe(load, a.gamma*a.link.Capacity)
 	}
@@ -132,6 +134,11 @@ func (a *avq) retune() {
 	if a.tuner.enabled && !a.params.has(avqAlpha) {
 		bound := a.tuner.flows / (a.gamma * a.link.packetRate() * a.tuner.rtt * a.tuner.rtt)
 		a.alpha = clamp(bound, avqPaperAlpha, avqHighestAlpha)
+		if a.standing {
+			// Marked packets skip the virtual queue but not the real one. That stands
+			// when marks are far too few, as they are at first on a very short path.
+			a.alpha = avqHighestAlpha
+		}
 	}
 }
 

@@ -52,3 +52,30 @@ func TestAVQPassesAPacketLargerThanItsBuffer(t *testing.T) {
 		t.Errorf("action %d on an idle link, want Pass", got)
 	}
 }
+
+func TestAVQTunesOnlyWhatTheUserLeftOpen(t *testing.T) {
+	link := Link{Capacity: 6e6, Packet: 1500}
+	crowd := Load{Elapsed: 100 * time.Millisecond, Flows: 20, Bytes: 6e5}
+	bursts := Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 2e5, Signalled: 1500}
+	for name, c := range map[string]struct {
+		params        Params
+		load          Load
+		alpha, buffer float64
+	}{
+		"a crowd":            {nil, crowd, 20 / (0.98 * 4000 * 0.06 * 0.06), 30000},
+		"a crowd, alpha set": {Params{"alpha": {0.4, Plain}}, crowd, 0.4, 30000},
+		"a crowd, rtt set":   {Params{"rtt": {0.1, Seconds}}, crowd, 20 / (0.98 * 4000 * 0.1 * 0.1), 30000},
+		"bursts":             {nil, bursts, 0.15, 120000},
+		"bursts, buffer set": {Params{"buffer": {10, Packets}}, bursts, 0.15, 15000},
+		"bursts, tuning off": {Params{"selftune": {0, Plain}}, bursts, 0.15, 30000},
+		"a standing backlog": {nil, Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 6e5, Backlog: 30000}, 3, 30000},
+	} {
+		law := newAVQ(link, c.params)
+		for range 10 {
+			law.Observe(c.load)
+		}
+		if math.Abs(law.alpha-c.alpha) > 1e-9 || math.Abs(law.Ceiling()-c.buffer) > 1e-6 {
+			t.Errorf("%s: alpha %g and buffer %g, want %g and %g", name, law.alpha, law.Ceiling(), c.alpha, c.buffer)
+		}
+	}
+}

@@ -101,7 +101,7 @@ func (g *guard) review(now time.Duration, peak float64, idlePeriods int64, flows
 	if !g.enabled {
 		return
 	}
-	overloaded := max(peak, g.offered.Drain(now)) > g.ceiling
+	overloaded := max(peak, g.offered.Drain(now)) > (g.ceiling+g.threshold)/2
 	forgiven := int16(min(idlePeriods*strike, mostStrikes)) //nolint:gosec // bounded
 	for _, flow := range flows {
 		switch {

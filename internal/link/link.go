@@ -12,7 +12,6 @@ import (
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/ecn"
-	"aqmd/internal/ratemeter"
 )
 
 // A Verdict is what becomes of a packet.
@@ -40,10 +39,6 @@ type Packet struct {
 	Host     uint64 // likewise, the LAN host
 }
 
-// longestModel bounds the modelled backlog when nothing drops. No real buffer
-// holds more, and the model must not remember an overload for longer than it lasted.
-const longestModel = 2 * time.Second
-
 // A Link is one direction of one interface.
 type Link struct {
 	config Config
@@ -55,8 +50,8 @@ type Link struct {
 	marker   aqm.QueueMarker   // likewise
 	judged   aqm.Packet        // kept here so that passing it to the law allocates nothing
 
-	model  ratemeter.Bucket // the queue, unless shaping
-	shaper *shaper          // the queue, when shaping
+	model  model   // the queue, unless shaping
+	shaper *shaper // the queue, when shaping
 
 	shares  *shares
 	signals redirector
@@ -96,7 +91,7 @@ func (l *Link) SetRate(now time.Duration, rate float64) {
 
 func (l *Link) adoptRate() {
 	l.nanosPerByte = float64(time.Second) / l.path.Capacity
-	l.model.Rate = l.path.Capacity
+	l.model.setRate(&l.config, l.path.Capacity)
 	l.shallow = aqm.ShallowThreshold(l.path)
 	l.period.length = max(shortestPeriod, l.timeFor(periodPackets*l.path.Packet))
 	l.guard.place(l.path, l.law.Ceiling())
@@ -139,11 +134,12 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 	switch {
 	case verdict == Drop:
 		l.count(Drop, bytes, segments(p))
+		l.model.dropped(now)
 	case l.shaper != nil:
 		l.hold(now, p, flow, standing, verdict)
 		return Hold
 	default:
-		l.model.Add(bytes, l.path.Capacity*longestModel.Seconds())
+		l.model.admit(now, bytes, backlog > l.guard.ceiling/2)
 		l.count(verdict, bytes, segments(p))
 		l.stats.Delay.observe(l.timeFor(backlog), segments(p))
 	}
@@ -162,8 +158,8 @@ func (l *Link) standing(now time.Duration, flow *account, bytes, backlog float64
 	}
 	usual := l.shaper.fair.bytes
 	switch {
-	case l.guard.busy(now) && !flow.deaf():
-		// Beside a deaf flow, a flow keeps its share only by keeping packets waiting.
+	case !flow.deaf() && (l.guard.busy(now) || flow.parent.credit > mostCredit/2):
+		// Beside a deaf flow or a crowd, a flow keeps its share only by keeping packets waiting.
 		usual = max(usual, l.guard.ceiling)
 	case backlog < l.guard.ceiling/2:
 		return byRate

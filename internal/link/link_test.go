@@ -155,3 +155,14 @@ func BenchmarkPacket(b *testing.B) {
 		}
 	}
 }
+
+// TCP at its smallest window, on a path shorter than the queue, fills the link exactly.
+func TestAnExactlyFullLinkDoesNotDriftIntoTheGuard(t *testing.T) {
+	l := New(testConfig(Virtual, PerHost))
+	gap := time.Duration(fullPacket * 8 / testRate * 1e9)
+	for now := time.Duration(0); now < 20*time.Second; now += gap {
+		if l.Arrive(now, &Packet{Bytes: fullPacket, ECN: ecn.ECT0}) == Drop {
+			t.Fatalf("a drop at %v", now)
+		}
+	}
+}

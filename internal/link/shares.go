@@ -27,6 +27,7 @@ const (
 	leastShared = 0.85
 
 	sparseFraction = 0.25 // of the fair share
+	mostCredit     = 0.2  // likewise
 )
 
 // shares measures each flow and host, and finds their max-min fair shares.
@@ -101,7 +102,7 @@ func (s *shares) standing(flow *account) standing {
 	}
 	hostShare := s.whole.level * s.whole.usage
 	switch {
-	case host.usage >= hostShare && flow.usage >= host.level*host.usage:
+	case host.usage >= hostShare*(1+host.credit) && flow.usage >= host.level*host.usage:
 		return above
 	case flow.usage < sparseFraction*host.level*hostShare:
 		return sparse
@@ -150,6 +151,7 @@ func (s *shares) countFlows() {
 func (s *shares) shareOut(capacity float64) {
 	s.whole.budget = min(capacity, shared*s.whole.usage)
 	divide(s.everyone, s.hosts.active)
+	s.creditHosts()
 
 	// Displaced flows took their usage with them, so a host's is summed afresh.
 	for _, host := range s.hosts.active {
@@ -164,6 +166,20 @@ func (s *shares) shareOut(capacity float64) {
 		}
 	}
 	divide(s.hosts.active, s.flows.active)
+}
+
+// creditHosts lets a host that has stayed under its share rise that far over it.
+// One TCP flow, signalled whenever it touched its share, would average 15% less.
+func (s *shares) creditHosts() {
+	const gain, periods = 2, 100
+	var furthest float64
+	for _, host := range s.hosts.active {
+		host.credit += (gain*(1-host.usage/s.whole.cut) - host.credit) / periods
+		host.credit = min(max(host.credit, 0), mostCredit)
+		furthest = max(furthest, host.usage/(1+host.credit))
+	}
+	// Credit all round must not leave nobody to signal.
+	s.whole.level = min(s.whole.level, shared*furthest/s.whole.usage)
 }
 
 // divide finds for each parent the cut at which its children's usages, each

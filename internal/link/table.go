@@ -11,6 +11,7 @@ type account struct {
 	parent *account
 	usage  float64 // bytes offered, fading with age
 	pins   int32   // held packets of a flow, or flows of a host; pinned accounts stay
+	credit float64 // a host's: the fraction of its share that it has lately gone without
 	listed bool    // in its table's active list
 
 	// For the overload guard.

@@ -1,0 +1,47 @@
+package link
+
+import (
+	"time"
+
+	"aqmd/internal/ratemeter"
+)
+
+const (
+	// longestModel bounds the modelled backlog when nothing drops. No real buffer
+	// holds more, and the model must not remember an overload for long after it.
+	longestModel = 2 * time.Second
+
+	// After a drop, the model keeps its whole headroom for this long.
+	dropMemory = 150 * time.Millisecond
+)
+
+// A model is the bottleneck's queue, as a link that holds no packets infers it.
+//
+// It drains a little slower than the bottleneck, so that it errs towards
+// signalling. But on a short path TCP's smallest windows fill the link however
+// many packets are marked, and that slack alone would then carry the model up
+// to the guard. So once marks have the queue in hand, the slack is waived.
+type model struct {
+	ratemeter.Bucket
+	cautious, exact float64 // bytes a second
+	cautiousUntil   time.Duration
+}
+
+func (m *model) setRate(config *Config, capacity float64) {
+	m.Rate, m.cautious, m.exact = capacity, capacity, capacity
+	if !config.Downstream {
+		// Headroom beyond the default is the user's doubt about the rate, and stays.
+		m.exact = min(config.Rate/8, capacity/(1-DefaultHeadroom(false)))
+	}
+}
+
+// admit adds a packet. high says that the backlog is well into the law's range.
+func (m *model) admit(now time.Duration, bytes float64, high bool) {
+	m.Add(bytes, m.cautious*float64(longestModel/time.Second))
+	m.Rate = m.cautious
+	if high && now >= m.cautiousUntil {
+		m.Rate = m.exact
+	}
+}
+
+func (m *model) dropped(now time.Duration) { m.cautiousUntil = now + dropMemory }
