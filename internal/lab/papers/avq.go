@@ -50,10 +50,10 @@ func avqLoadSteps(rs runs) []Finding {
 		if target, ok := r.Scenario.Links[0].Params["target"]; ok {
 			return target.Number
 		}
-		return meanQueue(r, 50, 100)
+		return meanQueue(r, 80, 100)
 	}
 	return []Finding{rs.compared("AVQ recovers from new flows sooner than PI and REM",
-		"time until within 10 packets of the target", settling(150, 250, level, 10), "avq", below, "pi", "rem")}
+		"time until within 10 packets of its target, or for AVQ of its earlier queue", settling(150, 250, level, 10), "avq", below, "pi", "rem")}
 }
 
 func avqShortFlows(rs runs) []Finding {

@@ -202,7 +202,7 @@ func parseName(text string) (string, error) {
 		return "", errors.New("it is empty")
 	case utf8.RuneCountInString(text) > maxName:
 		return "", fmt.Errorf("it is longer than the limit of %d characters", maxName)
-	case strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }):
+	case strings.ContainsFunc(text, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) }):
 		return "", fmt.Errorf("%q holds a control character", text)
 	}
 	return text, nil

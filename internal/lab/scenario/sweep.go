@@ -32,11 +32,6 @@ type place struct {
 	where string
 }
 
-func (p place) put(key, value string) {
-	p.table.Set(key, value, p.where)
-	p.table.Has(key) // still a known key in a run that does not read it
-}
-
 // collect makes an axis of each of keys that holds a list.
 func (s *sweep) collect(t *tomlfile.Table, owner string, keys ...string) {
 	for _, key := range keys {
@@ -58,7 +53,7 @@ func (s *sweep) collectKey(t *tomlfile.Table, owner, key string) ([]string, *axi
 		s.err = fmt.Errorf("%s: the list is empty", where)
 		return nil, nil
 	case len(values) == 1:
-		place{t, where}.put(key, values[0])
+		t.Set(key, values[0], where)
 		return values, nil
 	}
 
@@ -87,7 +82,7 @@ func (s *sweep) combinations() iter.Seq[int] {
 				a.index, rest = rest%len(a.values), rest/len(a.values)
 				a.unused = a.isParam
 				for _, p := range a.places {
-					p.put(a.key, a.values[a.index])
+					p.table.Set(a.key, a.values[a.index], p.where)
 				}
 			}
 			if !yield(run) {
