@@ -53,14 +53,32 @@ func soakTable(result soak.Result) *trial.Table {
 	}
 	table.Add(trial.Text("Transferred whole, MB"), trial.Number(float64(result.TransferredBytes)/1e6, 1))
 
-	half := len(result.Usage) / 2
+	peak, growth := peakUsage(result.Usage), usageGrowth(result.Usage)
 	table.Add(trial.Text("Samples of one process"), trial.Number(float64(len(result.Usage)), 0).AtLeast(4))
-	early, late := peakUsage(result.Usage[:half]), peakUsage(result.Usage[half:])
-	table.Add(trial.Text("Resident memory at most, MB"), trial.Number(max(early.ResidentBytes, late.ResidentBytes)/1e6, 1).AtMost(30))
-	table.Add(trial.Text("Its growth from the first half to the second, MB"), trial.Number((late.ResidentBytes-early.ResidentBytes)/1e6, 1).AtMost(2))
-	table.Add(trial.Text("Descriptors at most"), trial.Number(max(early.Descriptors, late.Descriptors), 0))
-	table.Add(trial.Text("Their growth"), trial.Number(late.Descriptors-early.Descriptors, 0).AtMost(0))
+	table.Add(trial.Text("Resident memory at most, MB"), trial.Number(peak.ResidentBytes/1e6, 1).AtMost(30))
+	table.Add(trial.Text("Its growth on the same settings, MB"), trial.Number(growth.ResidentBytes/1e6, 1).AtMost(2))
+	table.Add(trial.Text("Descriptors at most"), trial.Number(peak.Descriptors, 0))
+	table.Add(trial.Text("Their growth on the same settings"), trial.Number(growth.Descriptors, 0).AtMost(0))
 	return table
+}
+
+// usageGrowth compares the peaks of the first and second half of the samples
+// taken on each of the settings, and returns the largest rise.
+func usageGrowth(samples []soak.Usage) soak.Usage {
+	bySettings := map[string][]soak.Usage{}
+	for _, sample := range samples {
+		bySettings[sample.Settings] = append(bySettings[sample.Settings], sample)
+	}
+	var rises []soak.Usage
+	for _, alike := range bySettings {
+		if half := len(alike) / 2; half > 0 {
+			early, late := peakUsage(alike[:half]), peakUsage(alike[half:])
+			rises = append(rises, soak.Usage{
+				ResidentBytes: late.ResidentBytes - early.ResidentBytes, Descriptors: late.Descriptors - early.Descriptors,
+			})
+		}
+	}
+	return peakUsage(rises)
 }
 
 func peakUsage(samples []soak.Usage) (peak soak.Usage) {

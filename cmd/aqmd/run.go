@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/coreos/go-systemd/v22/journal"
@@ -14,6 +15,10 @@ import (
 )
 
 func init() { commands = append(commands, newRunCommand) }
+
+// gcPercent keeps the heap close to what is live. Packets make no garbage, so
+// collections stay rare.
+const gcPercent = 15
 
 func newRunCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -34,6 +39,10 @@ is all comments, it touches no traffic and waits for a reload.`,
 		signal.Notify(reload, syscall.SIGHUP)
 		// A log reader that goes away must not take the daemon with it.
 		signal.Ignore(syscall.SIGPIPE)
+
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(gcPercent)
+		}
 
 		return daemon.Run(command.Context(), daemon.Options{
 			Load:   load,

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"aqmd/internal/datapath"
 	"aqmd/internal/firewall"
 	"aqmd/internal/metrics"
+	"aqmd/internal/units"
 )
 
 // apply moves from whatever runs to next. After an error the state lies between
@@ -40,8 +42,12 @@ func (d *daemon) apply(next config.Config) error {
 	}
 
 	d.config, d.settled = next, true
+	for _, link := range d.links {
+		link.log.Info("configured", "rate", units.FormatRate(link.Rate), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
+	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.refresh()
+	debug.FreeOSMemory() // of replaced links, which the runtime would keep for minutes
 	return nil
 }
 
@@ -86,7 +92,7 @@ func (d *daemon) arrangeLinks(wanted []settings) (err error) {
 
 // run starts the link's path, or gives the running one the link's settings.
 func (d *daemon) run(link *managedLink) error {
-	if err := link.readDevice(d.devices); err != nil {
+	if err := link.readDevice(newDeviceFinder(d.devices)); err != nil {
 		return err
 	}
 	if link.path != nil {
@@ -114,6 +120,7 @@ func (d *daemon) writeTable() error {
 	passed := make([]uint64, len(d.links))
 	for i, link := range d.links {
 		passed[i] = link.snapshot().Passed
+		link.verdictsSent() // only the wait matters
 		if !link.OwnRule {
 			rules = append(rules, link.rule(link.queue))
 		}

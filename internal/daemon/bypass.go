@@ -13,7 +13,7 @@ type bypassCount struct {
 
 	counted    uint64 // by the rule, at the last update
 	passed     uint64 // by aqmd, at the last update
-	passedThen uint64 // by aqmd, at the last settle
+	passedThen uint64 // by aqmd, and known to have left it before counted was read
 }
 
 // rebase accepts counts that have a new origin. Here passed must be the one read first.
@@ -29,10 +29,12 @@ func (b *bypassCount) update(counted, passed uint64) {
 
 // settle forgives packets that aqmd passed and the rule never counted, as when
 // the kernel dropped them with their interface; they would hide as many bypassed
-// ones. Call it seldom enough that what was passed by the last call has arrived.
-func (b *bypassCount) settle() {
+// ones. sent reports whether all that the last update called passed has left aqmd.
+func (b *bypassCount) settle(sent func() bool) {
 	if atMost := int64(b.counted-b.passedThen) + b.offset; atMost < int64(b.total) {
 		b.offset += int64(b.total) - atMost
 	}
-	b.passedThen = b.passed
+	if b.passed != b.passedThen && sent() {
+		b.passedThen = b.passed
+	}
 }

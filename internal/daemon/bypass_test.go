@@ -15,17 +15,23 @@ func TestBypassNeverCountsPacketsOnTheirWayAndIsExactAtRest(t *testing.T) {
 
 		packets := rapid.Uint64Range(0, 1000)
 		var onTheirWay uint64
+		var stalled bool
 		for range rapid.IntRange(1, 20).Draw(t, "ticks") {
-			counted += onTheirWay
+			// A stalled loop keeps its verdicts for a further tick.
+			if !stalled {
+				counted, onTheirWay = counted+onTheirWay, 0
+			}
+			stalled = rapid.Bool().Draw(t, "stalled")
 			through, bypassing := packets.Draw(t, "through"), packets.Draw(t, "bypassing")
-			onTheirWay = packets.Draw(t, "on their way")
-			passed += through + onTheirWay
+			unsent := packets.Draw(t, "unsent")
+			onTheirWay += unsent
+			passed += through + unsent
 			counted += through + bypassing
 			missed += bypassing
 
 			before := count.total
 			count.update(counted, passed)
-			count.settle()
+			count.settle(func() bool { return !stalled })
 			if count.total < before || count.total > missed {
 				t.Fatalf("the total went from %d to %d with %d missed", before, count.total, missed)
 			}
@@ -38,11 +44,12 @@ func TestBypassNeverCountsPacketsOnTheirWayAndIsExactAtRest(t *testing.T) {
 
 func TestBypassOutlivesLostPacketsAndANewTable(t *testing.T) {
 	var count bypassCount
+	sent := func() bool { return true }
 	count.update(105, 100) // 5 bypass
-	count.settle()
+	count.settle(sent)
 	for range 2 { // the kernel drops 50 that aqmd passed, and a quiet tick follows
 		count.update(105, 150)
-		count.settle()
+		count.settle(sent)
 	}
 	if count.update(108, 150); count.total != 8 {
 		t.Errorf("after 3 more the total is %d, want 8", count.total)

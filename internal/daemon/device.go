@@ -3,11 +3,10 @@ package daemon
 import (
 	"errors"
 	"fmt"
-	"net"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 
+	"aqmd/internal/netdev"
 	"aqmd/internal/status"
 )
 
@@ -30,9 +29,26 @@ const ethernetHeaderBytes = 14
 // typicalDevice stands in for one that has not yet appeared.
 var typicalDevice = device{mtu: 1500, headerBytes: ethernetHeaderBytes}
 
+// A deviceFinder looks interfaces up, each once: both directions of a link ask for the same.
+type deviceFinder struct {
+	handle *netlink.Handle
+	found  map[string]netlink.Link
+}
+
+func newDeviceFinder(handle *netlink.Handle) deviceFinder {
+	return deviceFinder{handle, map[string]netlink.Link{}}
+}
+
+func (f deviceFinder) find(name string) (_ netlink.Link, err error) {
+	if f.found[name] == nil {
+		f.found[name], err = f.handle.LinkByName(name)
+	}
+	return f.found[name], err
+}
+
 // readDevice updates l.device. One that has gone keeps its sizes, as it will likely return with them.
-func (l *managedLink) readDevice(handle *netlink.Handle) error {
-	found, err := handle.LinkByName(l.iface)
+func (l *managedLink) readDevice(devices deviceFinder) error {
+	found, err := devices.find(l.iface)
 	if errors.As(err, &netlink.LinkNotFoundError{}) {
 		l.device = device{mtu: l.device.mtu, headerBytes: l.device.headerBytes}
 		return nil
@@ -44,7 +60,7 @@ func (l *managedLink) readDevice(handle *netlink.Handle) error {
 	const leastMTU = 68 // of IPv4; a device may report 0
 	l.device = device{
 		index:   attrs.Index,
-		running: attrs.Flags&net.FlagUp != 0 && attrs.RawFlags&unix.IFF_LOWER_UP != 0,
+		running: netdev.Running(found),
 		mtu:     max(attrs.MTU, leastMTU),
 	}
 	if attrs.EncapType == "ether" || attrs.EncapType == "loopback" {
@@ -57,21 +73,14 @@ func (l *managedLink) readDevice(handle *netlink.Handle) error {
 		}
 	}
 
-	if attrs.Name != l.iface {
-		l.device.useInstead, l.device.because = attrs.Name, "is only an alternative name of"
-	} else if attrs.MasterIndex != 0 {
-		// A master that has just gone is no error: the next look will find none.
-		if master, err := handle.LinkByIndex(attrs.MasterIndex); err == nil && master.Type() != "vrf" {
-			l.device.useInstead, l.device.because = master.Attrs().Name, "is a port of "+master.Type()
-		}
-	}
+	l.device.useInstead, l.device.because = netdev.Substitute(devices.handle, found, l.iface)
 	return nil
 }
 
 // watchDevice follows the interface, and gives the path its new sizes when they change.
-func (l *managedLink) watchDevice(handle *netlink.Handle) {
+func (l *managedLink) watchDevice(devices deviceFinder) {
 	before := l.device
-	err := l.readDevice(handle)
+	err := l.readDevice(devices)
 	if err == nil && (l.device.mtu != before.mtu || l.device.headerBytes != before.headerBytes) {
 		l.log.Info("interface sizes changed", "mtu", l.device.mtu, "header", l.device.headerBytes)
 		err = l.path.Reconfigure(l.pathConfig())

@@ -10,7 +10,6 @@ import (
 	"aqmd/internal/datapath"
 	"aqmd/internal/ratemeter"
 	"aqmd/internal/status"
-	"aqmd/internal/units"
 )
 
 // A managedLink is one direction of one interface, for as long as the config names it.
@@ -88,7 +87,6 @@ func (l *managedLink) start(first uint16, failed chan<- error) error {
 			}
 		}
 	}(l.name, l.retired)
-	l.log.Info("queue bound", "queue", first, "rate", units.FormatRate(l.Rate), "aqm", l.Law.Name, "mode", l.Mode)
 	return nil
 }
 
@@ -119,5 +117,9 @@ func (l *managedLink) snapshot() datapath.Snapshot {
 	snapshot.Malformed += l.earlier.Malformed
 	return snapshot
 }
+
+// verdictsSent reports whether all that an earlier snapshot counted as passed has
+// reached the kernel. A loop counts before it sends, and can stall in between.
+func (l *managedLink) verdictsSent() bool { return l.path.Alive(tick / 10) }
 
 func (l *managedLink) counter() string { return l.rule(l.queue).Counter() }

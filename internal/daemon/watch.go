@@ -25,11 +25,12 @@ func (d *daemon) refresh() {
 	}
 	d.warnings.set(warnFlowtable, offloading)
 
+	devices := newDeviceFinder(d.devices)
 	for _, l := range d.links {
 		if counted, ok := counters[l.counter()]; ok {
 			l.bypass.update(counted, l.snapshot().Passed)
 		}
-		l.watchDevice(d.devices)
+		l.watchDevice(devices)
 		l.updateState(err == nil)
 	}
 }
@@ -65,7 +66,7 @@ func (d *daemon) sample() {
 }
 
 func (l *managedLink) sample(now time.Duration) {
-	l.bypass.settle()
+	l.bypass.settle(l.verdictsSent)
 	s := l.snapshot()
 	next := reading{
 		at: now, device: l.device.index, deviceBytes: l.device.bytes,

@@ -30,8 +30,7 @@ var faults = []fault{
 	{name: "recreate interface", inflict: (*soak).recreate},
 }
 
-// variants are settings to reload between. Each takes the same number of
-// descriptors, so that a sample of them can be compared with any other.
+// variants are settings to reload between.
 var variants = []string{
 	``,
 	`mode = "shape"`,
@@ -40,6 +39,7 @@ var variants = []string{
 	`ce = "rewrite"`,
 	`local = true`,
 	`gso = "on"`,
+	`queues = 2`,
 }
 
 func (s *soak) writeConfig(settings string) error {
@@ -47,10 +47,13 @@ func (s *soak) writeConfig(settings string) error {
 	return os.WriteFile(s.config, fmt.Appendf(nil, config, testbed.WAN, settings, int(linkRate)), 0o600)
 }
 
-func (s *soak) variant() string { return variants[s.random.IntN(len(variants))] }
+func (s *soak) nextVariant() string {
+	s.settings = variants[s.random.IntN(len(variants))]
+	return s.settings
+}
 
 func (s *soak) startDaemon(ctx context.Context) (err error) {
-	if err := s.writeConfig(s.variant()); err != nil {
+	if err := s.writeConfig(s.nextVariant()); err != nil {
 		return err
 	}
 	s.daemon, err = s.tb.StartDaemon(ctx, s.Binary, "--config", s.config)
@@ -74,7 +77,9 @@ func (s *soak) freeze(ctx context.Context) error {
 	return errors.Join(s.daemon.Signal(syscall.SIGSTOP), s.outage(ctx), s.daemon.Signal(syscall.SIGCONT))
 }
 
-func (s *soak) reloadGood(ctx context.Context) error { return s.reload(ctx, s.variant(), "success") }
+func (s *soak) reloadGood(ctx context.Context) error {
+	return s.reload(ctx, s.nextVariant(), "success")
+}
 
 func (s *soak) reloadBad(ctx context.Context) error {
 	return s.reload(ctx, "no_such_key = 1", "failure")

@@ -35,6 +35,7 @@ type Options struct {
 
 // Usage is what the daemon holds at one moment.
 type Usage struct {
+	Settings      string // those in force; only samples with the same ones compare
 	ResidentBytes float64
 	Descriptors   float64
 }
@@ -50,11 +51,12 @@ type Result struct {
 
 type soak struct {
 	Options
-	tb     *testbed.Testbed
-	daemon *testbed.Daemon
-	config string // path
-	random *rand.Rand
-	result Result
+	tb       *testbed.Testbed
+	daemon   *testbed.Daemon
+	config   string // path
+	settings string // the variant in force
+	random   *rand.Rand
+	result   Result
 }
 
 // Run soaks for the duration. Kills fall in its first third only, so that a
@@ -192,7 +194,7 @@ func (s *soak) awaitManaged(ctx context.Context) error {
 func (s *soak) sampleUsage(ctx context.Context) error {
 	metrics, err := s.daemon.Scrape(ctx)
 	if err == nil {
-		s.result.Usage = append(s.result.Usage, Usage{metrics.Sum("process_resident_memory_bytes"), metrics.Sum("process_open_fds")})
+		s.result.Usage = append(s.result.Usage, Usage{s.settings, metrics.Sum("process_resident_memory_bytes"), metrics.Sum("process_open_fds")})
 	}
 	return err
 }

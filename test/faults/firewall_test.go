@@ -5,6 +5,7 @@ package faults
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -153,10 +154,15 @@ func TestTwoQueriesFromOneSocketThroughNATAreBothAnswered(t *testing.T) {
 				r.send(client, []byte("A"))
 				r.send(client, []byte("AAAA"))
 				r.signal(syscall.SIGCONT)
+				var senders []netip.AddrPort
 				for range 2 {
 					query, from := r.receive(server)
+					senders = append(senders, from)
 					_, err := server.WriteToUDPAddrPort(query, from)
 					r.must(err)
+				}
+				if senders[0] != senders[1] {
+					t.Fatalf("NAT split one socket into %v", senders)
 				}
 				first, _ := r.receive(client)
 				second, _ := r.receive(client)

@@ -109,7 +109,7 @@ type supervisor struct {
 
 const watchdogLimit = 600 * time.Millisecond
 
-func (r *router) startSupervised(config string) *supervisor {
+func (r *router) startSupervised(config string, watchdog time.Duration) *supervisor {
 	r.t.Helper()
 	address := &net.UnixAddr{Net: "unixgram", Name: fmt.Sprintf("@aqmd-test-%d", os.Getpid())}
 	var conn *net.UnixConn
@@ -128,7 +128,7 @@ func (r *router) startSupervised(config string) *supervisor {
 			s.mu.Unlock()
 		}
 	}()
-	r.start(config, "NOTIFY_SOCKET="+address.Name, fmt.Sprint("WATCHDOG_USEC=", watchdogLimit.Microseconds()))
+	r.start(config, "NOTIFY_SOCKET="+address.Name, fmt.Sprint("WATCHDOG_USEC=", watchdog.Microseconds()))
 	return s
 }
 
@@ -153,7 +153,7 @@ func (s *supervisor) fedWithin(limit time.Duration) bool {
 func TestSystemdHearsOfEachPhase(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t, testbed.Topology{})
-	systemd := r.startSupervised(roomy)
+	systemd := r.startSupervised(roomy, watchdogLimit)
 	r.mustReload(wan("5mbit", "", `ce = "rewrite"`))
 	for range 2 {
 		if !systemd.fedWithin(patience) {
@@ -170,7 +170,7 @@ func TestSystemdHearsOfEachPhase(t *testing.T) {
 
 func TestAStuckPacketLoopStarvesTheWatchdog(t *testing.T) {
 	r := newRouter(t, testbed.Topology{})
-	systemd := r.startSupervised(wan("100mbit", ""))
+	systemd := r.startSupervised(wan("100mbit", ""), watchdogLimit)
 	if !systemd.fedWithin(patience) {
 		t.Fatal("an idle daemon does not feed the watchdog")
 	}

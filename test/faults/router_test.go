@@ -48,13 +48,13 @@ func TestMain(m *testing.M) {
 // A router is a testbed, seen from the machine that runs aqmd.
 type router struct {
 	*testbed.Testbed
-	t      *testing.T
+	t      testing.TB
 	aqmd   string
 	config string // path
 	daemon *testbed.Daemon
 }
 
-func newRouter(t *testing.T, topology testbed.Topology) *router {
+func newRouter(t testing.TB, topology testbed.Topology) *router {
 	t.Helper()
 	r := &router{Testbed: kerneltest.New(t, topology), t: t, config: filepath.Join(t.TempDir(), "aqmd.toml")}
 	var err error

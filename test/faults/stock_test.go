@@ -52,7 +52,7 @@ func TestAMissingModuleIsNamed(t *testing.T) {
 func TestAStepOfTheWallClockHasNoEffect(t *testing.T) {
 	requireVM(t)
 	r := newRouter(t, testbed.Topology{})
-	systemd := r.startSupervised(wan("1mbit", "", `mode = "shape"`))
+	systemd := r.startSupervised(wan("1mbit", "", `mode = "shape"`), watchdogLimit)
 	for _, step := range []time.Duration{-30 * 24 * time.Hour, 30 * 24 * time.Hour} {
 		stepped := unix.NsecToTimeval(time.Now().Add(step).UnixNano())
 		r.must(unix.Settimeofday(&stepped))

@@ -20,28 +20,32 @@ const ownPackets, ownBytes = 6, 150
 // pings is a stream of echo requests from the client, of which a test expects to lose none.
 type pings struct {
 	*testbed.Probe
-	r *router
+	r     *router
+	since time.Time
 }
 
 func (r *router) ping(interval time.Duration) pings {
 	r.t.Helper()
 	probe, err := r.StartProbe(testbed.Ping{Interval: interval})
 	r.must(err)
-	p := pings{probe, r}
+	p := pings{Probe: probe, r: r}
 	r.eventually("a first reply", func() bool { return len(p.sent().RTTs()) > 0 })
+	// Conntrack drops an ICMP flow's second packet if it joins the first in a queue.
+	p.since = time.Now()
+	r.eventually("another reply", func() bool { return len(p.sent().RTTs()) > 0 })
 	return p
 }
 
-func (p pings) sent() testbed.Echoes { return p.Between(time.Time{}, time.Now()) }
+func (p pings) sent() testbed.Echoes { return p.Between(p.since, time.Now()) }
 
 // finish waits for the replies that are on their way, and returns the requests up to the call.
 func (p pings) finish() testbed.Echoes {
 	defer p.Stop()
 	end := time.Now()
-	for time.Since(end) < 3*time.Second && p.Between(time.Time{}, end).Lost() > 0 {
+	for time.Since(end) < 3*time.Second && p.Between(p.since, end).Lost() > 0 {
 		time.Sleep(20 * time.Millisecond)
 	}
-	return p.Between(time.Time{}, end)
+	return p.Between(p.since, end)
 }
 
 func (p pings) expectNoLoss() {
@@ -63,7 +67,7 @@ func (r *router) expectForwarded() (answered, sent int) {
 	if echoes.Lost() > 0 {
 		r.t.Errorf("lost %d of %d pings", echoes.Lost(), len(echoes))
 	}
-	return len(echoes), len(p.sent())
+	return len(echoes), len(p.Between(time.Time{}, time.Now()))
 }
 
 // expectManaged expects pings to be answered, and aqmd to see each of them once.
