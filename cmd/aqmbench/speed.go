@@ -31,7 +31,7 @@ func newSpeedCommand() *cobra.Command {
 		Short: "Measure aqmd's cost beside other ways of forwarding packets",
 		Long: "Measure packet rate, TCP throughput, CPU, delay and memory for aqmd and its peers, interleaved,\n" +
 			"and print the medians as Markdown. It takes about four minutes, and needs root, a quiet machine,\n" +
-			"a C compiler and libnetfilter-queue-dev. Run it inside the source tree.",
+			"ethtool, a C compiler and libnetfilter-queue-dev. Run it inside the source tree.",
 		Args: cobra.NoArgs,
 	}
 	set := command.Flags()

@@ -154,6 +154,9 @@ func medianSince(probe *testbed.Probe, start time.Time) (time.Duration, error) {
 
 func managedGigabit(ctx context.Context, r *rig, window time.Duration) (figures, error) {
 	const slowStart = 2 * time.Second
+	if err := r.mergeAtServer(ctx); err != nil {
+		return nil, err
+	}
 	probe, err := r.StartProbe(testbed.Ping{Interval: 5 * time.Millisecond})
 	if err != nil {
 		return nil, err

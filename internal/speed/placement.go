@@ -1,6 +1,7 @@
 package speed
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -64,6 +65,16 @@ func (r *rig) steerNeighbours() error {
 		}
 	}
 	return nil
+}
+
+// mergeAtServer has the server merge what it receives (GRO), as a network card
+// would. Without that the testbed itself cannot carry a gigabit on one CPU.
+func (r *rig) mergeAtServer(ctx context.Context) error {
+	if _, err := r.Server.Run(ctx, "ethtool", "-K", testbed.HostInterface, "gro", "on"); err != nil {
+		return err
+	}
+	const nanoseconds = "100000"
+	return r.Server.Do(func() error { return writeSysfs("class/net/"+testbed.HostInterface+"/gro_flush_timeout", nanoseconds) })
 }
 
 // writeSysfs writes through a mount of sysfs that is attached nowhere. It shows
