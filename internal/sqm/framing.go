@@ -40,12 +40,12 @@ func (im *importer) readLinkLayer(q *queue, usesCake bool) (shaper, error) {
 	}
 	var err error
 	if hasOverhead {
-		if s.framing.Overhead, err = parseBytes(overhead.text, config.MinOverhead, config.MaxOverhead); err != nil {
+		if s.framing.Overhead, err = parseBytes(overhead.text, overheadRange); err != nil {
 			return s, fmt.Errorf("%s: %w", overhead, err)
 		}
 	}
 	if hasMPU {
-		if s.framing.Minimum, err = parseBytes(mpu.text, 0, config.MaxMPU); err != nil {
+		if s.framing.Minimum, err = parseBytes(mpu.text, mpuRange); err != nil {
 			return s, fmt.Errorf("%s: %w", mpu, err)
 		}
 	}
@@ -55,10 +55,17 @@ func (im *importer) readLinkLayer(q *queue, usesCake bool) (shaper, error) {
 	return s, nil
 }
 
-func parseBytes(text string, least, most int) (int, error) {
+type byteRange struct{ least, most int }
+
+var (
+	overheadRange = byteRange{config.MinOverhead, config.MaxOverhead}
+	mpuRange      = byteRange{0, config.MaxMPU}
+)
+
+func parseBytes(text string, allowed byteRange) (int, error) {
 	number, err := strconv.Atoi(text)
-	if err != nil || number < least || number > most {
-		return 0, fmt.Errorf("allowed are whole numbers of bytes from %d to %d", least, most)
+	if err != nil || number < allowed.least || number > allowed.most {
+		return 0, fmt.Errorf("allowed are whole numbers of bytes from %d to %d", allowed.least, allowed.most)
 	}
 	return number, nil
 }
@@ -101,11 +108,11 @@ func (im *importer) applyQdiscOptions(s shaper, o option) (shaper, error) {
 
 func (s *shaper) setNumber(keyword, text string) (err error) {
 	if keyword == "mpu" {
-		s.framing.Minimum, err = parseBytes(text, 0, config.MaxMPU)
+		s.framing.Minimum, err = parseBytes(text, mpuRange)
 		return err
 	}
 	s.stated = true
-	s.framing.Overhead, err = parseBytes(text, config.MinOverhead, config.MaxOverhead)
+	s.framing.Overhead, err = parseBytes(text, overheadRange)
 	return err
 }
 

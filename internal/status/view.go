@@ -30,8 +30,8 @@ func (v *View) Record(report *Report) {
 	history := map[string][]Recent{}
 	for i := range report.Links {
 		if link := &report.Links[i]; link.Recent != nil {
-			samples := append(v.history[link.name()], *link.Recent)
-			history[link.name()] = samples[max(len(samples)-maxHistory, 0):]
+			samples := v.history[link.name()]
+			history[link.name()] = append(samples[max(len(samples)+1-maxHistory, 0):], *link.Recent)
 		}
 	}
 	v.history = history

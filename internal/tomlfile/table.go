@@ -239,7 +239,7 @@ func (t *Table) Int64(key string, fallback, least, most int64) int64 {
 // ParseInteger reads 16, 0x10, 0o20, 0b10000 or 16.0. A leading zero does not mean octal.
 func ParseInteger(text string) (int64, bool) {
 	base := 10
-	if len(text) > 2 && text[0] == '0' && strings.Contains("xXoObB", text[1:2]) {
+	if len(text) > 2 && text[0] == '0' && strings.ContainsAny(text[1:2], "xXoObB") {
 		base = 0
 	}
 	if number, err := strconv.ParseInt(text, base, 64); err == nil {
