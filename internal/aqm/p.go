@@ -62,7 +62,7 @@ func (c *proportional) Decide(p *Packet) Action {
 
 func (c *proportional) wantedGain() float64 {
 	if c.tuner.enabled {
-		return tune.DesignP(c.tuner.designPoint(c.link)).Gain
+		return tune.DesignP(c.tuner.designPoint(c.link, 0)).Gain
 	}
 	return cmp.Or(c.params.number(pGain, c.link), pPaperGain)
 }

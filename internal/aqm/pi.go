@@ -86,7 +86,7 @@ func (c *pi) retune() {
 	c.gains = piPaper
 	c.gains.Interval = c.ticker.interval.Seconds()
 	if c.tuner.enabled {
-		c.gains = tune.DesignPI(c.tuner.piPoint(c.link), c.gains.Interval)
+		c.gains = tune.DesignPI(c.tuner.piPoint(c.link, c.gains.Interval), c.gains.Interval)
 	}
 	c.gains = c.gains.Keeping(c.params.number(piA, c.link), c.params.number(piB, c.link))
 }

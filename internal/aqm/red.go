@@ -183,7 +183,7 @@ func (r *redQueue) observe(load Load) {
 }
 
 func (r *redQueue) tunedWeight() float64 {
-	return tune.AverageWeight(tune.DesignFastRED(r.tuner.designPoint(r.link)).Pole, r.sampling())
+	return tune.AverageWeight(tune.DesignFastRED(r.tuner.designPoint(r.link, r.sampling())).Pole, r.sampling())
 }
 
 func (r *redQueue) Ceiling() float64 {
@@ -236,7 +236,7 @@ func (r *red) Observe(load Load) {
 func (r *red) retune() {
 	pmax, weight := redPaperPMax, redPaperWeight
 	if r.tuner.enabled {
-		pmax = min(tune.DesignFastRED(r.tuner.designPoint(r.link)).Slope/r.slopePerPMax(), 1)
+		pmax = min(tune.DesignFastRED(r.tuner.designPoint(r.link, r.sampling())).Slope/r.slopePerPMax(), 1)
 		weight = r.tunedWeight()
 	}
 	r.pmax.moveTo(cmp.Or(r.params.number(redPMax, r.link), pmax), r.now)

@@ -92,7 +92,7 @@ func (r *rem) Observe(load Load) {
 func (r *rem) retune() {
 	design := remNS2
 	if r.tuner.enabled {
-		design = tune.DesignREM(r.tuner.piPoint(r.link), r.gains.Phi, r.gains.Interval)
+		design = tune.DesignREM(r.tuner.piPoint(r.link, r.gains.Interval), r.gains.Phi, r.gains.Interval)
 	}
 	r.gains.Gamma = cmp.Or(r.params.number(remGamma, r.link), design.Gamma)
 	r.gains.Alpha = cmp.Or(r.params.number(remAlpha, r.link), design.Alpha)

@@ -145,22 +145,26 @@ func (t *tuner) estimate(link Link) tune.Point {
 	return tune.Point{Capacity: link.packetRate(), Flows: t.flows, RTT: t.rtt}
 }
 
-// designPoint is the estimate, moved to where the rules give useful gains.
-func (t *tuner) designPoint(link Link) tune.Point {
+// exact says whether the user has stated the whole load, and so gets the plain rule.
+func (t *tuner) exact() bool { return t.givenFlows && t.givenRTT }
+
+// designPoint is the estimate, moved to where the rules give useful gains for
+// a law that samples the queue at some interval.
+func (t *tuner) designPoint(link Link, interval float64) tune.Point {
 	point := t.estimate(link)
-	if t.givenFlows {
-		return point
+	if !t.exact() {
+		point.RTT = max(point.RTT, 2*interval)
+		point.Flows = min(point.Flows, point.RTT*point.Capacity/smallestWindow)
 	}
-	point.Flows = min(point.Flows, point.RTT*point.Capacity/smallestWindow)
 	return point
 }
 
 // piPoint is designPoint for the PI rule, which crosses over at 2/(WR): a
 // minute, for large windows. Designing for √(W·largeWindow) instead holds the
 // crossover at 2/(largeWindow·R), and the phase margin above 60°.
-func (t *tuner) piPoint(link Link) tune.Point {
-	point := t.designPoint(link)
-	if window := point.Window(); !t.givenFlows && window > largeWindow {
+func (t *tuner) piPoint(link Link, interval float64) tune.Point {
+	point := t.designPoint(link, interval)
+	if window := point.Window(); !t.exact() && window > largeWindow {
 		point.Flows *= math.Sqrt(window / largeWindow)
 	}
 	return point

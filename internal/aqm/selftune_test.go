@@ -48,6 +48,16 @@ func TestTunedGainsAreStableAtEveryWindow(t *testing.T) {
 	}
 }
 
+func TestALongIntervalLowersTheTunedGains(t *testing.T) {
+	for _, spec := range []*Spec{&piSpec, &remSpec, &vrcSpec} {
+		law := start(t, spec, routerLink, Params{"interval": seconds(200 * ms)})
+		law.observe(steadyLoad(routerLink, 5, 0.02), 600)
+		if margin := law.gauge("phase_margin_degrees"); margin < 25 {
+			t.Errorf("%s has a margin of %.0f°", spec.Name, margin)
+		}
+	}
+}
+
 func TestQuietTrafficLeavesTheEstimateAlone(t *testing.T) {
 	law := start(t, &piSpec, routerLink, nil)
 	law.observe(Load{Elapsed: 100 * ms, Flows: 3, Bytes: 0.08 * routerLink.Capacity}, 10_000)

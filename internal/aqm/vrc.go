@@ -98,7 +98,7 @@ func (v *vrc) retune() {
 	old, design := v.gains, vrcPaper
 	v.gains.Interval = v.ticker.interval.Seconds()
 	if v.tuner.enabled {
-		design = tune.DesignVRC(v.tuner.designPoint(v.link), v.gains.Interval)
+		design = tune.DesignVRC(v.tuner.designPoint(v.link, v.gains.Interval), v.gains.Interval)
 	}
 	v.gains.Alpha = cmp.Or(v.params.number(vrcAlpha, v.link), design.Alpha)
 	v.gains.Beta = cmp.Or(v.params.number(vrcBeta, v.link), design.Beta)
