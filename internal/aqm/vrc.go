@@ -73,17 +73,25 @@ func (v *vrc) Decide(p *Packet) Action {
 
 // update is the paper's pseudo-code, over all the time since the last one.
 func (v *vrc) update(queue, elapsed float64) {
+	growth := (queue - v.queue) / elapsed
 	v.rate, v.queue, v.arrived = v.arrived/v.link.Packet/elapsed, queue, 0
 	capacity := v.link.packetRate()
 	targetRate := capacity + v.gains.Gamma*(v.target-queue)
 
+	// The paper takes r − C for the queue's growth. They differ whenever the link
+	// idles, and with a few flows that lifts the mean queue above its target.
+	integrated := v.rate
+	if v.tuner.enabled {
+		integrated = capacity + growth
+		v.offset *= v.tuner.kept(elapsed)
+	}
 	// The paper leaves Δr unbounded. An idle link would then wind it so far
 	// down that the next load filled the buffer before p left 0.
 	lowest := -capacity
 	if queue < 1 {
 		lowest = min(v.offset, 0)
 	}
-	v.offset = clamp(v.offset+v.gains.Beta*elapsed*(v.rate-targetRate), lowest, 1/v.gains.Alpha)
+	v.offset = clamp(v.offset+v.gains.Beta*elapsed*(integrated-targetRate), lowest, 1/v.gains.Alpha)
 
 	virtualRate := targetRate - v.offset
 	v.probability = clamp(v.gains.Alpha*(v.rate-virtualRate), 0, 1)
