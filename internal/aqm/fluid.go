@@ -97,15 +97,6 @@ func (v *vrc) Flow(s *Stream) Shares {
 	return Shares{Signal: v.probability}
 }
 
-func (b *blue) Flow(s *Stream) Shares {
-	b.Decide(new(s.probe()))
-	overflow := s.overflow(s.Backlog-s.Service, b.buffer)
-	if overflow > 0 {
-		b.Overflow(s.Now)
-	}
-	return Shares{Signal: max(b.probability, overflow)}
-}
-
 func (t *tailDrop) Flow(s *Stream) Shares {
 	return Shares{Drop: s.overflow(s.Backlog-s.Service, t.buffer)}
 }

@@ -29,9 +29,8 @@ type queue struct {
 	buffer   float64
 
 	law      aqm.Fluid
-	adaptive aqm.Adaptive      // nil unless the law tunes itself
-	overflow aqm.OverflowAware // nil unless the law asks
-	stream   aqm.Stream        // kept here so that passing it to the law allocates nothing
+	adaptive aqm.Adaptive // nil unless the law tunes itself
+	stream   aqm.Stream   // kept here so that passing it to the law allocates nothing
 	load     aqm.Load
 
 	length float64 // q
@@ -39,7 +38,6 @@ type queue struct {
 
 	// The classes add to arriving. serve turns it into the shares that they read back.
 	arriving    [kinds]float64
-	fits        float64        // of what the law let through, the share that found room
 	admitted    [kinds]float64 // share of arrivals that joined the queue
 	unsignalled float64        // share of arrivals neither marked nor lost
 	served      float64        // share of the queue, with those arrivals, that left
@@ -52,11 +50,10 @@ func newQueue(s *scenario.Scenario, index int) queue {
 	settings := &s.Links[index]
 	q := queue{
 		config: s.LinkConfig(index), changes: settings.Changes, size: settings.Buffer,
-		lineLoss: settings.Loss, packet: float64(s.Packet), fits: 1,
+		lineLoss: settings.Loss, packet: float64(s.Packet),
 	}
 	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), settings.Params)
 	q.adaptive, _ = q.law.(aqm.Adaptive)
-	q.overflow, _ = q.law.(aqm.OverflowAware)
 	q.adoptRate()
 	return q
 }
@@ -78,9 +75,9 @@ func (q *queue) serve(t *tick) {
 	}
 	arrived := q.arriving[plain] + q.arriving[capable]
 	service := q.capacity * t.dt
-	// As with packets, the law does not see what a full buffer turns away.
+	// The law comes before the buffer, and so learns the whole load.
 	q.stream = aqm.Stream{
-		Now: t.now, Step: t.step, Bytes: arrived * q.fits * q.packet,
+		Now: t.now, Step: t.step, Bytes: arrived * q.packet,
 		Capable: ratio(q.arriving[capable], arrived), Backlog: q.length * q.packet, Service: service * q.packet,
 	}
 	shares := q.law.Flow(&q.stream)
@@ -88,22 +85,19 @@ func (q *queue) serve(t *tick) {
 
 	offered := q.arriving[plain]*passed + q.arriving[capable]*(1-shares.Drop)
 	joined := min(offered, max(q.buffer+service-q.length, 0))
-	q.fits = 1
+	fits := 1.0
 	if joined < offered {
-		q.fits = joined / offered
-		if q.overflow != nil {
-			q.overflow.Overflow(t.now)
-		}
+		fits = joined / offered
 	}
 	present := q.length + joined
 	left := min(present, service)
 
-	q.admitted = [kinds]float64{plain: q.fits * passed, capable: q.fits * (1 - shares.Drop)}
-	q.unsignalled = q.fits * passed * (1 - q.lineLoss)
+	q.admitted = [kinds]float64{plain: fits * passed, capable: fits * (1 - shares.Drop)}
+	q.unsignalled = fits * passed * (1 - q.lineLoss)
 	q.served = ratio(left, present)
 	q.delay = q.length / q.capacity
 
-	marked := q.arriving[capable] * q.fits * shares.Signal
+	marked := q.arriving[capable] * fits * shares.Signal
 	q.totals.add(q, t.dt, arrived, arrived-joined, marked, left)
 	if q.adaptive != nil {
 		q.report(t, arrived, arrived-joined+marked)
