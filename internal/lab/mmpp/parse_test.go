@@ -125,3 +125,11 @@ func TestRatesMayLieAnywhereInTheirRange(t *testing.T) {
 		wantSound(t, model)
 	})
 }
+
+func TestExample(t *testing.T) {
+	model, err := Load("../../../examples/mmpp/access-router.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantConserved(t, model, mustSolve(t, model))
+}
