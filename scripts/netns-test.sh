@@ -7,7 +7,7 @@
 #   ┌────────┐         ┌────────────┐         ┌────────────────┐         ┌────────┐
 #   │ client │    1    │   router   │    2    │     modem      │    3    │ server │
 #   │   eth0 ├─────────┤ lan    wan ├─────────┤ inside outside ├─────────┤ eth0   │
-#   │  ping  │ .2   .1 │    aqmd    │ .2   .1 │ 20 Mbit/s with │ .1   .2 │ counts │
+#   │  ping  │ .2   .1 │    aqmd    │ .2   .1 │ 50 Mbit/s with │ .1   .2 │ counts │
 #   │ iperf3 │         │            │         │ 500 ms buffers │         │   CE   │
 #   └────────┘         └────────────┘         └────────────────┘         └────────┘
 #
@@ -43,7 +43,7 @@ if [[ ${1:-} != --inside ]]; then
 fi
 
 aqmd=$2 work=$3 in_user_namespace=$4
-rate=20mbit
+rate=50mbit
 failures=0
 
 # at NAMESPACE COMMAND...
@@ -100,7 +100,7 @@ build_network() {
   route modem 2 2
   route server 3 1
   for interface in inside outside; do
-    at modem tc qdisc add dev $interface root tbf rate $rate burst 4kb latency 500ms
+    at modem tc qdisc add dev $interface root tbf rate $rate burst 8kb latency 500ms
   done
   setting server ipv4/tcp_ecn 2
   for name in client server; do
@@ -182,13 +182,13 @@ expect() {
 }
 
 expect_bloat() {
-  expect "goodput, Mbit/s" "$goodput" '>' 12
+  expect "goodput, Mbit/s" "$goodput" '>' 30
   expect "ping, ms" "$delay" '>' 100
   expect "packets received with CE" "$marked" == 0
 }
 
 expect_no_bloat() {
-  expect "goodput, Mbit/s" "$goodput" '>' 12
+  expect "goodput, Mbit/s" "$goodput" '>' 30
   expect "ping, ms" "$delay" '<' 30
 }
 

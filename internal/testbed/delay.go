@@ -15,7 +15,7 @@ import (
 
 // From linux/netfilter/nfnetlink_queue.h.
 const (
-	queuePacket       = unix.NFNL_SUBSYS_QUEUE<<8 | 0
+	queuePacket       = unix.NFNL_SUBSYS_QUEUE << 8
 	queueConfig       = unix.NFNL_SUBSYS_QUEUE<<8 | 2
 	queueBatchVerdict = unix.NFNL_SUBSYS_QUEUE<<8 | 3
 

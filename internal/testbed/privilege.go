@@ -43,7 +43,6 @@ func EnsurePrivilege(ctx context.Context) error {
 		Pdeathsig:   syscall.SIGKILL,
 	}
 	runtime.LockOSThread() // The death signal is tied to the thread that forks.
-	defer runtime.UnlockOSThread()
 	if err := cmd.Start(); err != nil {
 		return noPrivilege(err)
 	}
