@@ -118,6 +118,17 @@ func (p *Path) apply(config Config) error {
 // Snapshot returns the counters and the link's state. It still works after Stop.
 func (p *Path) Snapshot() Snapshot { return p.shared.snapshot() }
 
+// Shortfall is nil unless the kernel granted less buffer than was asked for, as it
+// may in a container. The path still works, so it is only a warning.
+func (p *Path) Shortfall() error {
+	p.control.Lock()
+	defer p.control.Unlock()
+	if len(p.loops) == 0 {
+		return nil
+	}
+	return p.loops[0].queue.Shortfall()
+}
+
 // Alive reports whether every loop completes a turn within the timeout. It wakes idle ones.
 func (p *Path) Alive(timeout time.Duration) bool {
 	p.control.Lock()

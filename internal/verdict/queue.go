@@ -76,6 +76,8 @@ type Queue interface {
 	Send([]Decision) error
 	// Configure changes the options and loses no packet.
 	Configure(Options) error
+	// Shortfall says so, with the remedy, if the kernel granted less room than Unread needs.
+	Shortfall() error
 	// Close accepts every packet that has no verdict yet, read or not, and unbinds.
 	Close() error
 }

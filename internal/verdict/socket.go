@@ -9,8 +9,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// metadataBytes is room for all that a queue message holds besides the packet.
-const metadataBytes = 384
+const (
+	// metadataBytes is room for all that a queue message holds besides the packet.
+	metadataBytes = 384
+	// maxBufferBytes makes batches of whole packets smaller than BatchSize.
+	maxBufferBytes = 1 << 20
+)
 
 // multiMessage is the kernel's struct mmsghdr.
 type multiMessage struct {
@@ -25,11 +29,13 @@ type socket struct {
 	pending    pending
 	pace       pace
 
-	packets  [BatchSize]Packet
-	messages [BatchSize]multiMessage
-	vectors  [BatchSize]unix.Iovec
-	buffer   []byte
-	stride   int
+	packets   [BatchSize]Packet
+	messages  [BatchSize]multiMessage
+	vectors   [BatchSize]unix.Iovec
+	buffer    []byte
+	stride    int // of buffer, for each message
+	batch     int // messages that buffer holds
+	shortfall error
 }
 
 // bind takes the queue over a netfilter socket, which stays the caller's to close.
@@ -82,8 +88,9 @@ func openError(err error) error {
 
 func (s *socket) allocate(stride int) {
 	s.stride = align(stride)
-	s.buffer = make([]byte, BatchSize*s.stride)
-	for i := range s.messages {
+	s.batch = min(BatchSize, maxBufferBytes/s.stride)
+	s.buffer = make([]byte, s.batch*s.stride)
+	for i := range s.batch {
 		s.vectors[i].Base = &s.buffer[i*s.stride]
 		s.vectors[i].SetLen(s.stride)
 		s.messages[i].header.Iov = &s.vectors[i]
@@ -95,11 +102,25 @@ func (s *socket) allocate(stride int) {
 // forced, and the kernel silently caps it at net.core.rmem_max.
 func (s *socket) setBuffer(bytes int) error {
 	const doubling = 2 // the kernel doubles what it is given
-	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bytes/doubling) == nil {
-		return nil
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bytes/doubling) != nil {
+		if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes/doubling); err != nil {
+			return os.NewSyscallError("setsockopt", err)
+		}
 	}
-	return os.NewSyscallError("setsockopt", unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes/doubling))
+	granted, err := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
+	if err != nil {
+		return os.NewSyscallError("getsockopt", err)
+	}
+	s.shortfall = nil
+	if granted < bytes {
+		s.shortfall = fmt.Errorf("queue %d got a buffer of %d kB, not %d, so a burst may pass unmanaged: "+
+			"raise net.core.rmem_max to %d on the host", s.number, granted/1000, bytes/1000, bytes/doubling)
+	}
+	return nil
 }
+
+// Shortfall implements Queue.
+func (s *socket) Shortfall() error { return s.shortfall }
 
 // request sends a command before packets flow. The kernel handles it within the
 // call, so any refusal is already the first message on the socket.
@@ -132,11 +153,15 @@ func (s *socket) configure(changed settings) error {
 // Neither this call nor write blocks, so both bypass Go's scheduler.
 func (s *socket) receive() (packets []Packet, empty bool, err error) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd),
-		uintptr(unsafe.Pointer(&s.messages[0])), BatchSize, unix.MSG_DONTWAIT, 0, 0)
-	s.pace.more = errno == 0 && n == BatchSize
-	if errno == unix.EAGAIN {
+		uintptr(unsafe.Pointer(&s.messages[0])), uintptr(s.batch), unix.MSG_DONTWAIT, 0, 0)
+	s.pace.more = errno == 0 && int(n) == s.batch
+	switch errno {
+	case 0:
+	case unix.EAGAIN:
 		return nil, true, nil
-	} else if errno != 0 {
+	case unix.ENOBUFS: // the kernel had no memory for a refusal, and says so once
+		return nil, false, nil
+	default:
 		return nil, true, os.NewSyscallError("recvmmsg", errno)
 	}
 	count := 0

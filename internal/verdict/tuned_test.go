@@ -120,21 +120,37 @@ func TestLongSendsAreSplit(t *testing.T) {
 	}
 }
 
-// A socket pair stands in for the kernel.
-func TestThePacketPathAllocatesNothing(t *testing.T) {
+// overSocketPair returns a queue, and the socket that stands in for the kernel.
+func overSocketPair(t *testing.T) (q *tuned, kernel int) {
+	t.Helper()
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer unix.Close(fds[0])
-	defer unix.Close(fds[1])
-	q := newUnboundTuned()
+	t.Cleanup(func() { _, _ = unix.Close(fds[0]), unix.Close(fds[1]) })
+	q = newUnboundTuned()
 	q.fd, q.wakeFD = fds[0], -1
 	q.allocate(metadataBytes)
+	return q, fds[1]
+}
+
+func TestACappedBufferIsReported(t *testing.T) {
+	q, _ := overSocketPair(t)
+	// The buffer is only a limit, and the kernel grants nobody this one.
+	if err := q.setBuffer(math.MaxInt32); err != nil || q.Shortfall() == nil {
+		t.Errorf("got %v, and no shortfall", err)
+	}
+	if err := q.setBuffer(16 << 10); err != nil || q.Shortfall() != nil {
+		t.Errorf("got %v and %v", err, q.Shortfall())
+	}
+}
+
+func TestThePacketPathAllocatesNothing(t *testing.T) {
+	q, kernel := overSocketPair(t)
 	message, reply, decisions := packetMessage(t, 1), make([]byte, 64), make([]Decision, 1)
 
 	allocations := testing.AllocsPerRun(100, func() {
-		_, writeErr := unix.Write(fds[1], message)
+		_, writeErr := unix.Write(kernel, message)
 		waitErr := q.Wait(Forever)
 		packets, err := q.Receive()
 		if writeErr != nil || waitErr != nil || err != nil || len(packets) != 1 {
@@ -144,7 +160,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 		if err := q.Send(decisions); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := unix.Read(fds[1], reply); err != nil {
+		if _, err := unix.Read(kernel, reply); err != nil {
 			t.Fatal(err)
 		}
 	})
