@@ -103,14 +103,15 @@ project_version() {
 build_program() {
   local go=(go_for "$2")
   [[ $2 != native ]] || go=(go)
-  "${go[@]}" build -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$3" "./cmd/$1"
+  # HTTP/2 needs TLS, which aqmd does not serve, and costs half a megabyte.
+  "${go[@]}" build -tags nethttpomithttp2 -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$3" "./cmd/$1"
 }
 
 # stage_share DIRECTORY writes what belongs under share/: the man page, completions and documents.
 stage_share() {
   local share=$1 writer=$1/aqmd
   mkdir -p "$share"/{man/man8,bash-completion/completions,zsh/vendor-completions,fish/vendor_completions.d,doc/aqmd}
-  go build -tags manual -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$writer" ./cmd/aqmd
+  go build -tags manual,nethttpomithttp2 -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$writer" ./cmd/aqmd
   "$writer" manual "$(date -u -d "@$(release_time)" +%F)" | gzip -9n >"$share/man/man8/aqmd.8.gz"
   "$writer" completion bash >"$share/bash-completion/completions/aqmd"
   "$writer" completion zsh >"$share/zsh/vendor-completions/_aqmd"

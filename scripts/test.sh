@@ -18,7 +18,7 @@ source "$(dirname "$0")/lib.sh"
 lint_version=v2.15.0
 
 # The programs that a stage runs, as PROGRAM or PROGRAM:PACKAGE.
-network_programs="ip:iproute2 nft:nftables ping:iputils-ping iperf3 ethtool jq unshare:util-linux"
+network_programs="ip:iproute2 nft:nftables ping:iputils-ping iperf3 ethtool jq unshare:util-linux setpriv:util-linux"
 declare -A programs=(
   [format]="shellcheck"
   [unit]="promtool:prometheus systemd-analyze:systemd"

@@ -32,19 +32,27 @@ fi
 rm -f "$share/vm-status"
 printf '%q ' "$@" >"$share/vm-command"
 
+options="root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable fsck.mode=skip"
+# Under emulation these double the time to boot, and no test needs them.
+for unit in systemd-{udev-trigger,udevd,logind,random-seed,binfmt,pstore}.service ldconfig.service modprobe@{drm,fuse,configfs,efi_pstore}.service \
+  {sys-fs-fuse-connections,sys-kernel-{config,debug,tracing},dev-{hugepages,mqueue}}.mount; do
+  options+=" systemd.mask=$unit"
+done
+
 # The first serial port is the kernel's console, and the second the command's output.
 escaped=${share//,/,,}
 timeout --foreground "${VM_SECONDS:-900}" qemu-system-x86_64 \
   -accel tcg,thread=multi -cpu Nehalem -smp 2 -m 1G \
   -nodefaults -nic none -display none -no-reboot \
   -kernel "$image/vmlinuz" -initrd "$image/initrd.img" \
-  -append 'root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable fsck.mode=skip' \
+  -append "$options" \
   -drive "file=${image//,/,,}/disk.img,format=raw,if=virtio,snapshot=on" \
   -virtfs "local,path=$escaped,mount_tag=share,security_model=none" \
   -serial "file:$share/vm-console.log" -serial stdio </dev/null | sed -u 's/\r$//' || true
 
 if [[ ! -s $share/vm-status ]]; then
-  tail -n 20 "$share/vm-console.log" >&2
+  tail -n 20 "$share/vm-console.log" | tr -d '\r' | cat -v >&2
+  echo >&2
   die "the VM stopped before the command finished; the end of its console is above"
 fi
 exit "$(<"$share/vm-status")"

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Usage: scripts/vm-test.sh
+# Usage: scripts/vm-test.sh [TEST FLAG...]
 #
 # Builds the Debian package and tests it in a VM, under systemd and on a stock
 # kernel. It takes a few minutes, and so is not part of CI.
@@ -15,4 +15,14 @@ for version in 1.0 1.1; do
   AQMD_VERSION=$version scripts/release.sh --out "$share" amd64 >/dev/null
 done
 go_for amd64 test -c -tags vm -o "$share/vm.test" ./test/vm
-scripts/vm-run.sh "$share" env AQMD_VM=1 ./vm.test -test.v -test.timeout 14m
+go_for amd64 test -c -tags kernel,vm -o "$share/faults.test" ./test/faults
+
+# These faults need a stock kernel, or take another path on one. They unload
+# modules, so they wait until the service is gone.
+faults='Module|WallClock|Stock|Flowtable|IPsec|Saved|TwoQueries|OtherMark'
+# shellcheck disable=SC2016 # the guest's shell expands these
+scripts/vm-run.sh "$share" bash -c '
+  AQMD_VM=1 ./vm.test -test.v "$@" || status=1
+  cp aqmd-linux-amd64 /tmp/aqmd
+  CI=true AQMD=/tmp/aqmd ./faults.test -test.v -test.run "$0" "$@" || status=1
+  exit ${status:-0}' "$faults" "$@"

@@ -33,8 +33,8 @@ type peer struct {
 }
 
 func allPeers() []peer {
-	// The qdiscs get the headroom that aqmd keeps, and count packets as it does.
-	rate := fmt.Sprintf("%.0fbit", peerRate*(1-link.DefaultHeadroom(false)))
+	// A shaper must run a little below the modem. aqmd is told the true rate, and keeps its own headroom.
+	rate := fmt.Sprintf("%.0fbit", 0.98*peerRate)
 	root := "tc qdisc add dev " + testbed.WAN + " root "
 	underShaper := fmt.Sprintf("%shandle 1: tbf rate %s burst %d latency 1s; tc qdisc add dev %s parent 1:1 ",
 		root, rate, 3*testbed.FrameBytes, testbed.WAN)

@@ -25,7 +25,7 @@ func newManualCommand() *cobra.Command {
 		Args:   cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			page, err := template.New("aqmd.8").
-				Funcs(template.FuncMap{"roff": escapeRoff, "flags": manualFlags}).
+				Funcs(template.FuncMap{"roff": escapeRoff, "flags": manualFlags, "extendsRun": extendsRun}).
 				Parse(manualTemplate)
 			if err != nil {
 				return err
@@ -40,10 +40,19 @@ func newManualCommand() *cobra.Command {
 
 type manualFlag struct{ Name, Value, Usage string }
 
+// extendsRun is true of another command that has all of run's flags, which the page lists only once.
+func extendsRun(command *cobra.Command) bool {
+	run := newRunCommand()
+	extends := command.Name() != run.Name()
+	run.Flags().VisitAll(func(flag *pflag.Flag) { extends = extends && command.Flags().Lookup(flag.Name) != nil })
+	return extends
+}
+
 func manualFlags(command *cobra.Command) []manualFlag {
 	var flags []manualFlag
+	inherits, runFlags := extendsRun(command), newRunCommand().Flags()
 	command.LocalFlags().VisitAll(func(flag *pflag.Flag) {
-		if flag.Hidden {
+		if flag.Hidden || inherits && runFlags.Lookup(flag.Name) != nil {
 			return
 		}
 		value, usage := pflag.UnquoteUsage(flag)

@@ -169,7 +169,7 @@ func (r router) freeze(t *testing.T) {
 }
 
 func (r router) flowtable(t *testing.T) {
-	shellIn(t, r.Router, `nft 'table inet offload {
+	shellIn(t, r.Router, `nft 'table inet shortcut {
 		flowtable fast { hook ingress priority 0; devices = { lan, wan }; }
 		chain forward { type filter hook forward priority 0; meta l4proto tcp flow add @fast; }
 	}'`)
@@ -180,7 +180,7 @@ func (r router) flowtable(t *testing.T) {
 	expectText(t, shellIn(t, r.Router, "aqmd status"), "flowtable.*fast")
 	expectText(t, shellIn(t, r.Router, "aqmd doctor || true"), "(?i)flowtable.*fast")
 
-	shellIn(t, r.Router, "nft delete table inet offload")
+	shellIn(t, r.Router, "nft delete table inet shortcut")
 	await(t, "the warning to end", func() bool { return !warned("flowtable") })
 }
 
