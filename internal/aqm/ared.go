@@ -91,5 +91,5 @@ func (a *ared) retune() {
 	if a.tuner.enabled {
 		weight = a.tunedWeight()
 	}
-	a.weight = cmp.Or(a.params.number(aredWeight, a.link), weight)
+	a.setWeight(cmp.Or(a.params.number(aredWeight, a.link), weight))
 }

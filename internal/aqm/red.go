@@ -88,27 +88,32 @@ type redQueue struct {
 	min, max       float64 // min_th, max_th
 	pmax           glide   // max_p
 	weight         float64 // w_q
+	logKept        float64 // ln(1 − w_q)
 	gentle, spread bool
 
-	average   float64 // avg
-	base      float64 // p_b
-	count     float64 // packets since the last signal
-	now       time.Duration
-	lastQueue float64 // as the previous packet left it
+	average     float64 // avg
+	base        float64 // p_b
+	count       float64 // packets since the last signal
+	now         time.Duration
+	lastBacklog float64 // bytes, as the previous packet left it
 }
 
 func (r *redQueue) Decide(p *Packet) Action {
-	r.sample(p)
+	size := segments(p, &r.link)
+	r.sample(p, size)
 	r.base = r.profile()
 	if r.base == 0 {
 		r.count = 0
 		return Pass
 	}
-	r.count += segments(p, &r.link)
+	r.count += size
 	probability := r.base
 	if r.spread {
 		// p_a = p_b/(1 − count·p_b)
-		probability /= max(1-r.count*r.base, r.base)
+		probability = 1
+		if left := 1 - r.count*r.base; left > r.base {
+			probability = r.base / left
+		}
 	}
 	action := r.coin.toss(probability, p, &r.link)
 	if action == Signal {
@@ -117,38 +122,38 @@ func (r *redQueue) Decide(p *Packet) Action {
 	return action
 }
 
-// sample is avg = (1 − w_q)·avg + w_q·q.
-func (r *redQueue) sample(p *Packet) {
-	queue := p.Backlog / r.link.Packet
-	samples := segments(p, &r.link)
+// sample is avg = (1 − w_q)·avg + w_q·q, once for each segment or interval.
+func (r *redQueue) sample(p *Packet, samples float64) {
 	switch {
 	case r.ticker.interval > 0:
 		samples = r.ticker.due(p.Now)
-	case queue == 0:
+	case p.Backlog == 0:
 		// An idle link counts as the packets that it could have sent.
-		samples += max((p.Now-r.now).Seconds()*r.link.packetRate()-r.lastQueue, 0)
+		samples += max((p.Now-r.now).Seconds()*r.link.Capacity-r.lastBacklog, 0) / r.link.Packet
 	}
-	r.now, r.lastQueue = p.Now, queue+p.Bytes/r.link.Packet
+	r.now, r.lastBacklog = p.Now, p.Backlog+p.Bytes
 
-	switch samples {
+	switch queue := p.Backlog / r.link.Packet; samples {
 	case 0:
 	case 1:
 		r.average += r.weight * (queue - r.average)
 	default:
-		r.average = queue + (r.average-queue)*math.Exp(samples*math.Log1p(-r.weight))
+		r.average = queue + (r.average-queue)*math.Exp(samples*r.logKept)
 	}
 }
 
+func (r *redQueue) setWeight(weight float64) { r.weight, r.logKept = weight, math.Log1p(-weight) }
+
 // profile is p_b as a function of the average.
 func (r *redQueue) profile() float64 {
-	pmax := r.pmax.at(r.now)
 	switch {
 	case r.average <= r.min:
 		return 0
 	case r.average < r.max:
-		return pmax * (r.average - r.min) / (r.max - r.min)
-	case r.gentle:
-		return min(pmax+(1-pmax)*(r.average-r.max)/r.max, 1)
+		return r.pmax.at(r.now) / (r.max - r.min) * (r.average - r.min)
+	case r.gentle && r.average < 2*r.max:
+		pmax := r.pmax.at(r.now)
+		return pmax + (1-pmax)/r.max*(r.average-r.max)
 	default:
 		return 1
 	}
@@ -240,5 +245,5 @@ func (r *red) retune() {
 		weight = r.tunedWeight()
 	}
 	r.pmax.moveTo(cmp.Or(r.params.number(redPMax, r.link), pmax), r.now)
-	r.weight = cmp.Or(r.params.number(redWeight, r.link), weight)
+	r.setWeight(cmp.Or(r.params.number(redWeight, r.link), weight))
 }

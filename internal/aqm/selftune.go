@@ -54,7 +54,8 @@ const (
 	underusedShare = 0.7
 	leakRoundTrips = 3
 	// The rules assume that TCP's pole is well below the queue's, which needs W ≫ 2.
-	smallestWindow = 5
+	// Below this, timeouts also double the loop's gain for flows without ECN.
+	smallestWindow = 6
 	largeWindow    = 16
 )
 

@@ -27,7 +27,7 @@ func (c *coin) toss(probability float64, p *Packet, link *Link) Action {
 		return Pass
 	}
 	size := segments(p, link)
-	if c.random.Float64() >= probability*size {
+	if chance := probability * size; chance < 1 && c.random.Float64() >= chance {
 		return Pass
 	}
 	c.signalSize = size
@@ -64,7 +64,17 @@ func (t *ticker) due(now time.Duration) float64 {
 	return float64(intervals)
 }
 
-func clamp(value, low, high float64) float64 { return min(max(value, low), high) }
+// clamp branches, since min and max pay on every packet for their care over NaN.
+func clamp(value, low, high float64) float64 {
+	switch {
+	case value > high:
+		return high
+	case value < low:
+		return low
+	default:
+		return value
+	}
+}
 
 func oneIf(condition bool) float64 {
 	if condition {

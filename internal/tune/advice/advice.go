@@ -120,9 +120,10 @@ func (a *Advice) checkChosen() error {
 }
 
 func (a *Advice) noteLimitsOfModel() {
-	const smallWindow, slowCrossover, thinMargin = 4, 0.1, 25
+	const smallWindow, slowCrossover, thinMargin = 6, 0.1, 25
 	if window := a.point().Window(); window < smallWindow {
-		a.notef("Each flow's window is %.2g packets. The model leaves out timeouts and TCP's smallest window, which matter here.", window)
+		a.notef("Each flow's window is %.2g packets. The model leaves out timeouts, which here "+
+			"about double the loop's gain for flows without ECN: those need 6 dB of gain margin or more.", window)
 	}
 	if !a.Margins.Stable {
 		return
