@@ -51,11 +51,12 @@ func (d dumbbell) eachParam(visit func(key, value string)) {
 	}
 }
 
-func (d dumbbell) simulate(t testing.TB) figures {
+func (d dumbbell) simulate(t testing.TB, seed int) figures {
 	var params strings.Builder
 	d.eachParam(func(key, value string) { fmt.Fprintf(&params, "params.%s = %q\n", key, value) })
 	l := simulate(t, `duration = "200s"
 		warmup = "100s"
+		seed = %d
 		packet = %d
 		[[link]]
 		rate = "%dmbit"
@@ -67,8 +68,22 @@ func (d dumbbell) simulate(t testing.TB) figures {
 		rtts = ["%sms"]
 		ecn = %d
 		tcp = %q`,
-		d.bytes, d.mbit, d.buffer, d.law, params.String(), d.flows, strings.ReplaceAll(d.rtts, ",", `ms", "`), d.ecn, d.tcp).Links[0]
+		seed, d.bytes, d.mbit, d.buffer, d.law, params.String(), d.flows, strings.ReplaceAll(d.rtts, ",", `ms", "`), d.ecn, d.tcp).Links[0]
 	return figures{l.QueueMean, l.QueueSD, l.Utilization, 100 * l.Loss}
+}
+
+// meanOfSeeds is steadier than one run, whose loss can vary by half the tolerance.
+func (d dumbbell) meanOfSeeds(t testing.TB) figures {
+	const seeds = 3
+	var mean figures
+	for seed := range seeds {
+		f := d.simulate(t, seed+1)
+		mean.queue += f.queue / seeds
+		mean.queueSD += f.queueSD / seeds
+		mean.utilization += f.utilization / seeds
+		mean.lossPercent += f.lossPercent / seeds
+	}
+	return mean
 }
 
 // ns-2's names. A parameter without one is at ns-2's default in every case here.
@@ -141,7 +156,7 @@ func TestReferenceFigures(t *testing.T) {
 	for _, row := range readReference(t) {
 		t.Run(row.String(), func(t *testing.T) {
 			t.Parallel()
-			compare(t, row.simulate(t), row.want)
+			compare(t, row.meanOfSeeds(t), row.want)
 		})
 	}
 }
@@ -157,7 +172,7 @@ func TestRandomCases(t *testing.T) {
 			t.Parallel()
 			t.Logf("%d bytes, buffer %d, RTTs %s, %s", d.bytes, d.buffer, d.rtts, d.params)
 			want, _ := d.runNS2(t)
-			compare(t, d.simulate(t), want)
+			compare(t, d.simulate(t, 1), want)
 		})
 	}
 }
@@ -203,7 +218,7 @@ func BenchmarkAgainstNS2(b *testing.B) {
 			_, lean := row.runNS2(b, "lean", "1")
 			start := cpuTime(b)
 			for b.Loop() {
-				row.simulate(b)
+				row.simulate(b, 1)
 			}
 			ours := (cpuTime(b) - start).Seconds() / float64(b.N)
 			b.ReportMetric(stock.Seconds()/ours, "×ns-2")
