@@ -23,7 +23,7 @@ var (
 	}
 	redMax = Param{
 		Name: "max", Help: "average queue at which the probability is pmax", Kind: QueueSize,
-		DefaultText: "three times min",
+		DefaultText: "six times min (lab: three times)",
 	}
 	redPMax   = gainParam("pmax", "probability at max", redPaperPMax, 1e-12, 1)
 	redWeight = gainParam("weight", "weight of each sample in the average", redPaperWeight, 1e-15, 1)
@@ -69,7 +69,11 @@ var errMinNotBelowMax = errors.New("min must be below max")
 func REDThresholds(link Link, params Params) (low, high float64) {
 	low = params.packets(redStandardMin, link)
 	if !params.has(redMax) {
-		return low, 3 * low
+		if link.Buffer > 0 {
+			return low, 3 * low
+		}
+		// A stable slope needs this much room on a 100 ms path.
+		return low, 6 * low
 	}
 	high = params.packets(redMax, link)
 	if !params.has(redMin) {
@@ -90,6 +94,7 @@ type redQueue struct {
 	weight         float64 // w_q
 	logKept        float64 // ln(1 − w_q)
 	gentle, spread bool
+	tunedSlope     bool
 
 	average     float64 // avg
 	base        float64 // p_b
@@ -191,8 +196,9 @@ func (r *redQueue) tunedWeight() float64 {
 	return tune.AverageWeight(tune.DesignFastRED(r.tuner.designPoint(r.link, r.sampling())).Pole, r.sampling())
 }
 
+// Ceiling leaves out the gentle region when self-tuning keeps the average below it.
 func (r *redQueue) Ceiling() float64 {
-	if r.gentle {
+	if r.gentle && !r.tunedSlope {
 		return 2 * r.max * r.link.Packet
 	}
 	return r.max * r.link.Packet
@@ -220,6 +226,7 @@ func newRED(link Link, params Params, random *rand.Rand) Law {
 		gentle: params.number(redGentle, link) != 0,
 		spread: params.number(redSpread, link) != 0,
 	}}
+	r.tunedSlope = r.tuner.enabled && !params.has(redPMax)
 	r.SetLink(link)
 	r.pmax = steady(r.pmax.to)
 	return r
