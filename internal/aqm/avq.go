@@ -46,7 +46,10 @@ var avqSpec = Spec{
 	Source:  "Kunniyur and Srikant, 2004",
 	Params:  tunedParams(avqGamma, avqAlpha, avqBuffer),
 	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge, alphaGauge, flowsGauge},
-	New:     func(link Link, params Params, _ *rand.Rand) Law { return newAVQ(link, params) },
+
+	AimsBelowRate: true,
+
+	New: func(link Link, params Params, _ *rand.Rand) Law { return newAVQ(link, params) },
 }
 
 type avq struct {

@@ -33,6 +33,9 @@ var avqREDSpec = Spec{
 		}
 		return nil
 	},
+
+	AimsBelowRate: true,
+
 	New: newAVQRED,
 }
 

@@ -82,7 +82,7 @@ func (h household) run(t *testing.T) outcome {
 	// A virtual link of the lab includes the modem that follows it.
 	router := scenario.Link{
 		Rate: h.rate, Law: &watched, Mode: link.Virtual, Fairness: link.PerHost, Guard: true,
-		Headroom: link.DefaultHeadroom(h.downstream), Downstream: h.downstream,
+		Headroom: link.DefaultHeadroom(h.law, h.downstream), Downstream: h.downstream,
 		Buffer: aqm.Value{Number: 0.5, Unit: aqm.Seconds},
 	}
 	if h.shape || h.law.DualQueue {

@@ -17,6 +17,9 @@ var gkvqSpec = Spec{
 	Source:  "Gibbens and Kelly, 1999, as the AVQ paper states it",
 	Params:  []Param{gkvqTheta, gkvqBuffer},
 	Gauges:  []Gauge{virtualCapacityGauge, virtualQueueGauge, signallingGauge},
+
+	AimsBelowRate: true,
+
 	New: func(link Link, params Params, _ *rand.Rand) Law {
 		g := &gkvq{params: params}
 		g.SetLink(link)

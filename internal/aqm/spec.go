@@ -10,6 +10,8 @@ type Spec struct {
 	Params  []Param
 	Gauges  []Gauge
 
+	// AimsBelowRate laws leave part of the capacity unused, so their link needs less headroom.
+	AimsBelowRate bool
 	// AtDeparture laws judge a held packet as it leaves the queue, not as it arrives.
 	AtDeparture bool
 	// DualQueue laws need L4S and classic packets held in two queues.

@@ -35,7 +35,7 @@ func TestDefaults(t *testing.T) {
 	config, err := Parse("aqmd.toml", []byte("[[link]]\ninterface = 'wan'\n[link.down]\nrate = '20mbit'"))
 	avq, _ := aqm.Lookup("avq")
 	want := Config{Listen: "127.0.0.1:9477", Mark: 1 << 27, Links: []Link{{Interface: "wan", Down: &Direction{
-		Rate: 20e6, Headroom: link.DefaultHeadroom(true), Mode: link.Virtual, Fairness: link.PerHost, Law: avq,
+		Rate: 20e6, Headroom: link.DownstreamHeadroom, Mode: link.Virtual, Fairness: link.PerHost, Law: avq,
 		Params: aqm.Params{}, Guard: true, FramingName: "raw", CE: CEByMark, GSO: GSOAuto, Queues: 1,
 	}}}}
 	if err != nil || !reflect.DeepEqual(config, want) {

@@ -109,7 +109,9 @@ func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited s
 		s.Mode = link.Shape
 	}
 	s.FramingName, s.Framing = own.framing.resolve()
-	s.Headroom = *cmp.Or(own.headroom, new(link.DefaultHeadroom(name == "down")))
+	if s.Law != nil {
+		s.Headroom = *cmp.Or(own.headroom, new(link.DefaultHeadroom(s.Law, name == "down")))
+	}
 	return s
 }
 

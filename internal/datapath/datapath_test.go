@@ -23,7 +23,7 @@ func testConfig(mode link.Mode, rate float64) Config {
 	return Config{
 		Queue: 7, Mark: testMark, MTU: 1500, Framing: ratemeter.Framing{Overhead: 14},
 		Link: link.Config{
-			Rate: rate, Headroom: link.DefaultHeadroom(false), Mode: mode, Fairness: link.PerHost, Packet: 1514, Law: law,
+			Rate: rate, Headroom: link.DriftHeadroom, Mode: mode, Fairness: link.PerHost, Packet: 1514, Law: law,
 		},
 	}
 }

@@ -48,14 +48,28 @@ type Config struct {
 	Seed uint64
 }
 
-// DefaultHeadroom is the fraction of the rate to leave unused. Upstream it
-// only covers clock drift and rounding. Downstream, arrivals never exceed the
-// rate, so the gap below it is all that reveals congestion.
-func DefaultHeadroom(downstream bool) float64 {
-	if downstream {
-		return 0.035
+// The fractions of the rate left unused by default.
+const (
+	// DriftHeadroom covers clock drift and rounding.
+	DriftHeadroom = 0.005
+	// QueueHeadroom is for a law that keeps the link full. Nothing else would
+	// empty a real queue that the model missed, such as one left by a stall of the line.
+	QueueHeadroom = 0.02
+	// DownstreamHeadroom is all that reveals congestion after the bottleneck,
+	// where arrivals never exceed the rate.
+	DownstreamHeadroom = 0.035
+)
+
+// DefaultHeadroom is the headroom of a link that states none.
+func DefaultHeadroom(law *aqm.Spec, downstream bool) float64 {
+	switch {
+	case downstream:
+		return DownstreamHeadroom
+	case law.AimsBelowRate:
+		return DriftHeadroom
+	default:
+		return QueueHeadroom
 	}
-	return 0.005
 }
 
 // LawLink is the link as its law sees it.

@@ -17,7 +17,7 @@ const (
 // testConfig is the daemon's default link at 50 Mbit/s.
 func testConfig(mode Mode, fairness Fairness) Config {
 	law, _ := aqm.Lookup(aqm.DefaultName)
-	return Config{Rate: testRate, Headroom: DefaultHeadroom(false), Mode: mode, Fairness: fairness, Packet: fullPacket, Law: law}
+	return Config{Rate: testRate, Headroom: DriftHeadroom, Mode: mode, Fairness: fairness, Packet: fullPacket, Law: law}
 }
 
 // A stream sends at a fixed rate whatever happens to its packets, and tallies their fate.

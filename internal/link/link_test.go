@@ -81,7 +81,7 @@ func TestWithoutTheGuardMarksAloneCannotStopAFlood(t *testing.T) {
 func TestDownstreamASaturatingDeafFlowLosesMoreThanTheHeadroom(t *testing.T) {
 	for _, codepoint := range []ecn.Codepoint{ecn.NotECT, ecn.ECT0} {
 		config := testConfig(Virtual, PerHost)
-		config.Downstream, config.Headroom = true, DefaultHeadroom(true)
+		config.Downstream, config.Headroom = true, DownstreamHeadroom
 		load := &stream{rate: testRate, ecn: codepoint}
 		drive(New(config), load)
 		within(t, "loss", load.fraction(Drop), 0.15, mostLoss+0.02)

@@ -30,8 +30,8 @@ type model struct {
 func (m *model) setRate(config *Config, capacity float64) {
 	m.Rate, m.cautious, m.exact = capacity, capacity, capacity
 	if !config.Downstream {
-		// Headroom beyond the default is the user's doubt about the rate, and stays.
-		m.exact = min(config.Rate/8, capacity/(1-DefaultHeadroom(false)))
+		// Any more headroom stands for doubt about the rate, and stays.
+		m.exact = min(config.Rate/8, capacity/(1-DriftHeadroom))
 	}
 }
 
