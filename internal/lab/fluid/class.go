@@ -11,6 +11,7 @@ type class struct {
 	hops     []hop
 
 	flows    float64 // N: active now
+	delay    float64 // Σ q/C along the path
 	tcp      *sender // nil for traffic that ignores congestion
 	unitRate float64 // of each source, if tcp is nil
 
@@ -57,13 +58,11 @@ func (c *class) send(t *tick) {
 	}
 	rate := c.unitRate
 	if c.tcp != nil && c.flows > 0 {
-		delay := 0.0
-		for i := range c.hops {
-			delay += c.hops[i].queue.length / c.hops[i].queue.capacity
-		}
-		rate = c.tcp.rate(delay)
+		rate = c.tcp.rate(c.delay)
 	}
-	c.offer(0, c.flows*rate*t.dt)
+	first := &c.hops[0]
+	first.arriving = c.flows * rate * t.dt
+	first.queue.arriving[c.kind] += first.arriving
 }
 
 func (c *class) activeFlows(t *tick) float64 {
@@ -77,36 +76,32 @@ func (c *class) activeFlows(t *tick) float64 {
 	return float64(s.Count)
 }
 
-func (c *class) offer(hop int, packets float64) {
-	h := &c.hops[hop]
-	h.arriving = packets
-	h.queue.arriving[c.kind] += packets
-}
-
 // forward moves what the queues served one hop on, and tells the sender how it fared.
 func (c *class) forward(t *tick) {
-	survives, unsignalled, delay := 1.0, 1.0, 0.0
-	last := len(c.hops) - 1
-	var delivered float64
-	for i := last; i >= 0; i-- {
+	var moving, lost, delay float64
+	survives, unsignalled := 1.0, 1.0
+	kind := c.kind
+	for i := range c.hops {
 		h := &c.hops[i]
 		q := h.queue
-		joined := h.arriving * q.admitted[c.kind]
+		joined := h.arriving * q.admitted[kind]
 		left := (h.waiting + joined) * q.served
+		lost += h.arriving - joined + left*q.lineLoss
 		h.waiting = flush(h.waiting + joined - left)
-		c.totals.lost += h.arriving - joined + left*q.lineLoss
-		if i == last {
-			delivered = left * (1 - q.lineLoss)
-		} else {
-			c.offer(i+1, left*(1-q.lineLoss))
-		}
-		survives *= q.admitted[c.kind] * (1 - q.lineLoss)
+
+		h.arriving = moving // for the next step
+		q.arriving[kind] += moving
+		moving = left * (1 - q.lineLoss)
+
+		survives *= q.survives[kind]
 		unsignalled *= q.unsignalled
 		delay += q.delay
 	}
-	c.totals.delivered += delivered
-	c.totals.waited += delivered * delay
+	c.delay = delay
+	c.totals.lost += lost
+	c.totals.delivered += moving
+	c.totals.waited += moving * delay
 	if c.tcp != nil && c.flows > 0 {
-		c.tcp.advance(t, 1-unsignalled, 1-survives)
+		c.tcp.observe(t, 1-unsignalled, 1-survives)
 	}
 }

@@ -10,9 +10,8 @@ type news struct {
 // A delayLine gives back news one round trip after it was put in, that round
 // trip being the one that held then: t = t′ + R(t′).
 type delayLine struct {
-	entries []entry // the first is the latest that is due
-	first   int
-	nextPut float64
+	entries []entry
+	first   int // the latest entry that is due
 }
 
 type entry struct {
@@ -20,15 +19,8 @@ type entry struct {
 	due float64
 }
 
-// entriesPerRoundTrip bounds memory where a round trip is very many steps.
-const entriesPerRoundTrip = 256
-
 func (d *delayLine) put(now, roundTrip float64, n news) {
-	if now < d.nextPut {
-		return
-	}
-	d.nextPut = now + roundTrip/entriesPerRoundTrip
-	if d.first > len(d.entries)/2 {
+	if d.first > len(d.entries)/4 {
 		d.entries, d.first = d.entries[:copy(d.entries, d.entries[d.first:])], 0
 	}
 	d.entries = append(d.entries, entry{n, now + roundTrip})

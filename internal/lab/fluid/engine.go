@@ -23,12 +23,12 @@ var Engine = result.Engine{
 	Name:  engineName,
 	Check: check,
 	Run: func(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*result.Result, error) {
-		return solve(ctx, s, longestStep(s), progress)
+		return solve(ctx, s, 1, progress)
 	},
 }
 
 const (
-	stepsPerRoundTrip = 40
+	stepsPerRoundTrip = 25
 	maxStep           = 2 * time.Millisecond
 	minStep           = time.Microsecond
 
@@ -92,10 +92,11 @@ func linkObstacle(s *scenario.Scenario, index int) string {
 	return ""
 }
 
-// solve integrates by Euler's method, in steps of at most longest that divide a point of the series.
-func solve(ctx context.Context, s *scenario.Scenario, longest time.Duration, progress result.Progress) (*result.Result, error) {
+// solve integrates by Euler's method. refinement divides the length of every step.
+func solve(ctx context.Context, s *scenario.Scenario, refinement int, progress result.Progress) (*result.Result, error) {
 	r := result.New(engineName, s)
-	n := newNetwork(s)
+	n := newNetwork(s, 1/float64(stepsPerRoundTrip*refinement))
+	longest := longestStep(s) / time.Duration(refinement)
 	record := newRecorder(r, n)
 	const stepsBetweenReports = 1024
 	untilReport := 0

@@ -109,8 +109,8 @@ func TestHalvingTheStepHalvesTheError(t *testing.T) {
 		]`)
 	var previous []float64
 	var changes []float64
-	for step := longestStep(s); len(changes) < 3; step /= 2 {
-		r, err := solve(t.Context(), s, step, result.NoProgress)
+	for refinement := 1; len(changes) < 3; refinement *= 2 {
+		r, err := solve(t.Context(), s, refinement, result.NoProgress)
 		if err != nil {
 			t.Fatal(err)
 		}

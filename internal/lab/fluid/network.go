@@ -11,10 +11,12 @@ import (
 type network struct {
 	queues  []queue
 	classes []class
+
+	roundTripShare float64
 }
 
-func newNetwork(s *scenario.Scenario) *network {
-	n := &network{queues: make([]queue, len(s.Links)), classes: make([]class, len(s.Classes))}
+func newNetwork(s *scenario.Scenario, roundTripShare float64) *network {
+	n := &network{queues: make([]queue, len(s.Links)), classes: make([]class, len(s.Classes)), roundTripShare: roundTripShare}
 	for i := range n.queues {
 		n.queues[i] = newQueue(s, i)
 	}
@@ -26,7 +28,7 @@ func newNetwork(s *scenario.Scenario) *network {
 
 // advance takes one step from now.
 func (n *network) advance(now, step time.Duration) {
-	t := tick{now: now, step: step, seconds: now.Seconds(), dt: step.Seconds()}
+	t := tick{now: now, step: step, seconds: now.Seconds(), dt: step.Seconds(), roundTripShare: n.roundTripShare}
 	for i := range n.classes {
 		n.classes[i].send(&t)
 	}
@@ -42,6 +44,8 @@ func (n *network) advance(now, step time.Duration) {
 type tick struct {
 	now, step   time.Duration
 	seconds, dt float64
+	// roundTripShare is the longest that a window stands still, as a part of its round trip.
+	roundTripShare float64
 }
 
 // negligible is an amount or a share that is taken as 0. What decays would

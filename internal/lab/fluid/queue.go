@@ -39,6 +39,7 @@ type queue struct {
 	// The classes add to arriving. serve turns it into the shares that they read back.
 	arriving    [kinds]float64
 	admitted    [kinds]float64 // share of arrivals that joined the queue
+	survives    [kinds]float64 // share that will also cross the line
 	unsignalled float64        // share of arrivals neither marked nor lost
 	served      float64        // share of the queue, with those arrivals, that left
 	delay       float64        // q/C
@@ -93,9 +94,10 @@ func (q *queue) serve(t *tick) {
 	left := min(present, service)
 
 	q.admitted = [kinds]float64{plain: fits * passed, capable: fits * (1 - shares.Drop)}
-	q.unsignalled = fits * passed * (1 - q.lineLoss)
+	q.survives = [kinds]float64{q.admitted[plain] * (1 - q.lineLoss), q.admitted[capable] * (1 - q.lineLoss)}
+	q.unsignalled = q.survives[plain]
 	q.served = ratio(left, present)
-	q.delay = q.length / q.capacity
+	q.delay = (present - left) / q.capacity
 
 	marked := q.arriving[capable] * fits * shares.Signal
 	q.totals.add(q, t.dt, arrived, arrived-joined, marked, left)

@@ -35,6 +35,9 @@ type sender struct {
 	starting  float64 // share of the flows that have had no signal yet
 	silent    float64 // share of the flows that wait for a timer
 	feedback  delayLine
+
+	// Since the window last moved: the time, and the integrals of the two shares.
+	elapsed, signalled, lost float64
 }
 
 func newSender(settings *scenario.Class) *sender {
@@ -58,11 +61,22 @@ func (s *sender) rate(queueing float64) float64 {
 	return (1 - s.silent) * s.window / s.roundTrip
 }
 
-// advance takes the shares of this step's packets that were signalled and that were lost.
-func (s *sender) advance(t *tick, signalled, lost float64) {
+// observe takes the shares of this step's packets that were signalled and that were lost.
+// A window moves once in a fixed part of its own round trip, which on a long path is many steps.
+func (s *sender) observe(t *tick, signalled, lost float64) {
+	s.elapsed += t.dt
+	s.signalled += signalled * t.dt
+	s.lost += lost * t.dt
+	if s.elapsed+t.dt > s.roundTrip*t.roundTripShare {
+		s.advance(t.seconds, s.elapsed)
+		s.elapsed, s.signalled, s.lost = 0, 0, 0
+	}
+}
+
+func (s *sender) advance(now, dt float64) {
 	w, trips := s.window, 1/s.roundTrip
-	s.feedback.put(t.seconds, s.roundTrip, news{rate: w * trips, signalled: signalled, lost: lost})
-	heard := s.feedback.get(t.seconds)
+	s.feedback.put(now, s.roundTrip, news{rate: w * trips, signalled: s.signalled / dt, lost: s.lost / dt})
+	heard := s.feedback.get(now)
 
 	signals, losses := min(heard.rate*heard.signalled, trips), min(heard.rate*heard.lost, trips) // λ
 	// A mark needs no duplicates, so it leads to the timer only where the window is a single packet.
@@ -73,11 +87,11 @@ func (s *sender) advance(t *tick, signalled, lost float64) {
 		increase, decrease = max(cubicLeastIncrease*trips, meanCubicIncrease(w)), cubicDecrease*w
 	}
 	increase += s.starting * (math.Ln2*w*trips - increase)
-	s.window = min(max(w+t.dt*(increase-(signals-timeouts)*decrease-timeouts*(w-1)), 1), s.limit)
-	s.starting = flush(s.starting * (1 - t.dt*signals))
+	s.window = min(max(w+dt*(increase-(signals-timeouts)*decrease-timeouts*(w-1)), 1), s.limit)
+	s.starting = flush(s.starting * (1 - dt*signals))
 
 	timer := max(shortestTimer, timerRoundTrips*s.roundTrip) * backoff(heard.signalled)
-	s.silent = flush(s.silent + t.dt*((1-s.silent)*timeouts-s.silent/timer))
+	s.silent = flush(s.silent + dt*((1-s.silent)*timeouts-s.silent/timer))
 }
 
 // timeoutShare is Q, the share of losses that end in a timeout. The paper gives
