@@ -209,3 +209,27 @@ func TestTunedLawsWorkDownstreamAndWithoutECN(t *testing.T) {
 		}
 	}
 }
+
+// The paper's claim, which decides how its missing flowcharts are read.
+func TestAAQMHoldsALongQueueOnAFullLink(t *testing.T) {
+	scenarios, err := scenario.Parse("aaqm.toml", []byte(`
+		duration = "60s"
+		warmup = "20s"
+		packet = 1000
+		link = [{ name = "a", rate = "10mbit", buffer = "100p", aqm = "aaqm" }]
+		flows = [{ count = [10, 40, 180], rtt = "80ms", path = ["a"], ecn = [true, false] }]`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, s := range scenarios {
+		r, err := packetsim.Engine.Run(t.Context(), s, result.NoProgress)
+		if err != nil {
+			t.Fatal(err)
+		}
+		l := r.Links[0]
+		t.Logf("%s: queue %.1f, utilisation %.3f", s.Label, l.QueueMean, l.Utilization)
+		if l.QueueMean < 60 || l.QueueMean > 95 || l.Utilization < 0.99 {
+			t.Errorf("%s: the queue is not near the threshold with the link full", s.Label)
+		}
+	}
+}

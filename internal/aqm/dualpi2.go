@@ -1,7 +1,6 @@
 package aqm
 
 import (
-	"math"
 	"math/rand/v2"
 	"time"
 )
@@ -56,14 +55,13 @@ type dualPI2 struct {
 	target, step float64 // seconds
 	alpha, beta  float64 // α, β
 	coupling     float64 // k
-	interval     time.Duration
+	ticker       ticker
 	twoPackets   float64 // bytes
 	ceiling      float64 // bytes
 
-	base       float64 // p'
-	previous   float64 // prevq, seconds
-	lastUpdate time.Duration
-	random     *rand.Rand
+	base     float64 // p'
+	previous float64 // prevq, seconds
+	random   *rand.Rand
 }
 
 func newDualPI2(link Link, params Params, random *rand.Rand) Law {
@@ -72,7 +70,7 @@ func newDualPI2(link Link, params Params, random *rand.Rand) Law {
 		alpha:    params.Get(dualAlpha, link).Number,
 		beta:     params.Get(dualBeta, link).Number,
 		coupling: params.Get(dualCoupling, link).Number,
-		interval: time.Duration(math.Round(params.Get(dualInterval, link).Number * 1e9)),
+		ticker:   ticker{interval: params.duration(dualInterval, link)},
 		random:   random,
 	}
 	d.SetLink(link)
@@ -107,12 +105,11 @@ func (d *dualPI2) Decide(p *Packet) Action {
 // update is p' += α(curq − target) + β(curq − prevq), once an interval. Intervals
 // in which no packet left found the queues empty.
 func (d *dualPI2) update(now time.Duration, delay float64) {
-	intervals := (now - d.lastUpdate) / d.interval
+	intervals := d.ticker.due(now)
 	if intervals == 0 {
 		return
 	}
-	d.lastUpdate += intervals * d.interval
-	if idle := float64(intervals-1) - delay/d.interval.Seconds(); idle > 0 {
+	if idle := intervals - 1 - delay/d.ticker.interval.Seconds(); idle > 0 {
 		d.base = max(d.base-d.alpha*d.target*idle-d.beta*d.previous, 0)
 		d.previous = 0
 	}

@@ -60,7 +60,7 @@ func (t *ticker) due(now time.Duration) float64 {
 		return 0
 	}
 	intervals := (now - t.last) / t.interval
-	t.last += intervals * t.interval
+	t.last = now - (now-t.last)%t.interval
 	return float64(intervals)
 }
 
