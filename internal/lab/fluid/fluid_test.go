@@ -169,10 +169,10 @@ func TestSchedulesAndUnresponsiveTraffic(t *testing.T) {
 		udp = { count = 2, rate = "6mbit", on = "1s", off = "3s", packet = 200 }`))
 	l := r.Links[0]
 	for _, c := range []struct {
-		from time.Duration
+		from int // seconds
 		rate float64
 	}{{5, 5e6}, {15, 6.6e6}, {25, 5e6}, {35, 4e6}} {
-		from := c.from * time.Second
+		from := time.Duration(c.from) * time.Second
 		near(t, fmt.Sprint("throughput at ", from), stat.Mean(r.Between(l.Throughput, from, from+4*time.Second), nil), c.rate, 1e-3)
 	}
 	near(t, "loss", l.Loss, 0.2-50/6250.0, 0.01) // less what fills the buffer

@@ -50,7 +50,7 @@ func (r *recorder) next() time.Duration { return r.due }
 
 func (r *recorder) schedule() {
 	s := r.result.Scenario
-	next := min((r.due/r.between+1)*r.between, s.Duration)
+	next := min(r.due.Truncate(r.between)+r.between, s.Duration)
 	switch {
 	case r.due == s.Duration:
 		r.due = -1

@@ -1,6 +1,7 @@
 package mmpp
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -48,7 +49,7 @@ func readModel(name string, root *tomlfile.Table) (*Model, error) {
 	}
 	for i, table := range tables {
 		source := Source{
-			Name:      table.String("name", "source "+strconv.Itoa(i+1)),
+			Name:      cmp.Or(table.String("name", ""), "source "+strconv.Itoa(i+1)),
 			Count:     table.Int("count", 1, 1, MaxCount),
 			Threshold: tomlfile.Get(table, "threshold", threshold, packetsBetween(0, model.Buffer)),
 		}

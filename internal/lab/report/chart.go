@@ -93,7 +93,7 @@ func (c *Chart) svg(height vg.Length, withLegend bool) (string, error) {
 	canvas := vgsvg.New(chartWidth, height+legendSpace)
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 
 	area := draw.Crop(page, 0, -8, legendSpace+4, -6)
 	p.Draw(draw.Crop(area, max(axisMargin-p.DataCanvas(area).Min.X, 0), 0, 0, 0))
