@@ -26,6 +26,8 @@ func unsupported(part, format string, args ...any) error {
 	return &result.UnsupportedError{Engine: engineName, Part: part, Reason: fmt.Sprintf(format, args...)}
 }
 
+func describe(c *scenario.Class) string { return fmt.Sprintf("%s %q", c.Kind, c.Name) }
+
 func check(s *scenario.Scenario) error {
 	switch {
 	case len(s.Links) > 1:
@@ -74,7 +76,7 @@ func checkClasses(s *scenario.Scenario) error {
 			sources += c.Count
 			udpRate += float64(c.Count) * slices.Max(c.Source.Rates)
 		}
-		part := fmt.Sprintf("%s %q", c.Kind, c.Name)
+		part := describe(&c)
 		switch {
 		case c.TCP == scenario.DCTCP:
 			return unsupported(part, "Linux's dctcp does not send ECT(1)")

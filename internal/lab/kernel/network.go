@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"aqmd/internal/config"
+	"aqmd/internal/firewall"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
 	"aqmd/internal/status"
@@ -54,6 +55,9 @@ func newNetwork(ctx context.Context, s *scenario.Scenario) (_ *network, err erro
 			n.close()
 		}
 	}()
+	if err := n.checkMarking(); err != nil {
+		return nil, err
+	}
 	if err := n.sizePackets(); err != nil {
 		return nil, fmt.Errorf("set the packet size: %w", err)
 	}
@@ -121,6 +125,22 @@ func bottlenecks(s *scenario.Scenario, rate float64) (up, down testbed.Bottlenec
 		return up, modem
 	}
 	return modem, down
+}
+
+// checkMarking refuses ECN traffic where the daemon could only drop it.
+func (n *network) checkMarking() error {
+	first := slices.IndexFunc(n.scenario.Classes, func(c scenario.Class) bool { return c.ECN })
+	if first < 0 || n.link.Mode == link.Observe {
+		return nil
+	}
+	return n.testbed.Router.Do(func() error {
+		features, err := firewall.Probe()
+		if err != nil || features.SetCE {
+			return err
+		}
+		return unsupported(describe(&n.scenario.Classes[first]),
+			"this kernel lets nothing mark packets inside a user namespace; run it with sudo, or set ecn = false")
+	})
 }
 
 // sizePackets makes the scenario's packet the daemon's full-sized one, and has
