@@ -34,7 +34,7 @@ printf '%q ' "$@" >"$share/vm-command"
 
 options="root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable fsck.mode=skip"
 # Under emulation these double the time to boot, and no test needs them.
-for unit in systemd-{udev-trigger,udevd,logind,random-seed,binfmt,pstore}.service ldconfig.service modprobe@{drm,fuse,configfs,efi_pstore}.service \
+for unit in systemd-{udev-trigger,logind,random-seed,binfmt,pstore}.service ldconfig.service modprobe@{drm,fuse,configfs,efi_pstore}.service \
   {sys-fs-fuse-connections,sys-kernel-{config,debug,tracing},dev-{hugepages,mqueue}}.mount; do
   options+=" systemd.mask=$unit"
 done
@@ -42,7 +42,7 @@ done
 # The first serial port is the kernel's console, and the second the command's output.
 escaped=${share//,/,,}
 timeout --foreground "${VM_SECONDS:-900}" qemu-system-x86_64 \
-  -accel tcg,thread=multi -cpu Nehalem -smp 2 -m 1G \
+  -accel tcg -icount shift=0,sleep=off -rtc clock=vm -cpu Nehalem -m 1G \
   -nodefaults -nic none -display none -no-reboot \
   -kernel "$image/vmlinuz" -initrd "$image/initrd.img" \
   -append "$options" \
