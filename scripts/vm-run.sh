@@ -42,7 +42,7 @@ done
 # The first serial port is the kernel's console, and the second the command's output.
 escaped=${share//,/,,}
 timeout --foreground "${VM_SECONDS:-900}" qemu-system-x86_64 \
-  -accel tcg -icount shift=0,sleep=off -rtc clock=vm -cpu Nehalem -m 1G \
+  -accel tcg,thread=multi -cpu Nehalem -smp 2 -m 1G \
   -nodefaults -nic none -display none -no-reboot \
   -kernel "$image/vmlinuz" -initrd "$image/initrd.img" \
   -append "$options" \
