@@ -10,7 +10,7 @@
 # and SD, utilisation and loss in percent, for the second half of the run.
 array set option {
     queue DropTail  tcp Reno  mbit 10  bytes 1000  buffer 100  flows 40
-    rtts 80  ecn 0  seconds 200  seed 1
+    rtts 80  ecn 0  seconds 200  seed 1  short 0
 }
 array set option $argv
 
@@ -51,10 +51,19 @@ set rtts [split $option(rtts) ,]
 for {set flow 0} {$flow < $option(flows)} {incr flow} {
     set rtt [expr {[lindex $rtts [expr {$flow % [llength $rtts]}]] / 1000.0}]
     set sender [$sim node]
+    lappend senders $sender
     $sim duplex-link $sender $router [expr {100 * $option(mbit)}]Mb [expr {$rtt / 2 - $bottleneckDelay}] DropTail
     $sim queue-limit $sender $router 1000000
     set agent [$sim create-connection TCP/$option(tcp) $sender TCPSink $receiver $flow]
     $sim at [$defaultRNG uniform 0 2] "$agent send -1"
+}
+
+# In the second half, this many transfers of 20 packets arrive each second.
+set at [expr {$option(seconds) / 2.0}]
+for {set transfer 0} {$option(short) > 0 && $at < $option(seconds)} {incr transfer} {
+    set at [expr {$at + [$defaultRNG exponential] / $option(short)}]
+    set sender [lindex $senders [expr {$transfer % [llength $rtts]}]]
+    $sim at $at "[$sim create-connection TCP/$option(tcp) $sender TCPSink $receiver 0] advanceby 20"
 }
 
 set monitor [$sim monitor-queue $router $receiver ""]
