@@ -211,8 +211,10 @@ echo "Without aqmd, the modem's buffer fills"
 load ecn
 expect_bloat
 
+# With no path delay, flows refill the queue within a few packets of each mark, and the
+# guard takes some of them for deaf. It is off here so that marks alone must do the work.
 for way in "${ways[@]}"; do
-  ce=$way start_aqmd --up $rate
+  ce=$way start_aqmd --up $rate --guard=false
   for version in ipv4 ipv6; do
     echo "With ECN, aqmd marks ($version, --ce $way)"
     load ecn $version
@@ -259,6 +261,7 @@ echo "The next start works"
 start_aqmd --up $rate
 load $ecn
 expect_no_bloat
+[[ -z $ecn ]] || expect "packets received with CE" "$marked" '>' 50
 
 echo "aqmd cleanup removes what a killed daemon left"
 stop_aqmd KILL

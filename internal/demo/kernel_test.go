@@ -20,8 +20,11 @@ func TestDemoShowsTheBloatGone(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if without, with := report.Without, report.With; without.PingP50 < 60 || with.PingP50 > 20 || with.Goodput < 5e6 || with.Marks == 0 {
+	if without, with := report.Without, report.With; without.PingP50 < 60 || with.PingP50 > 20 || with.Goodput < 5e6 || with.Marks+with.Drops == 0 {
 		t.Errorf("got\n%s", report)
+	}
+	if report.ECN && report.With.Marks == 0 {
+		t.Errorf("flows with ECN got no marks:\n%s", report)
 	}
 	if text := progress.String(); !strings.Contains(text, "With aqmd") || strings.ContainsAny(text, "\r\x1b") {
 		t.Errorf("progress is not plain lines: %q", text)
