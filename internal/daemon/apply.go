@@ -22,7 +22,7 @@ func (d *daemon) apply(next config.Config) error {
 	if err := d.listen(next.Listen); err != nil {
 		return err
 	}
-	wanted := settingsOf(next)
+	wanted := settingsOf(next, len(next.Links) > 0 && d.forbidsCE())
 	if err := d.arrangeLinks(wanted); err != nil {
 		return err
 	}
@@ -44,11 +44,18 @@ func (d *daemon) apply(next config.Config) error {
 	d.config, d.settled = next, true
 	for _, link := range d.links {
 		link.log.Info("configured", "rate", units.FormatRate(link.Rate), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
+		link.warnings.set(warnKernel, link.limitations())
 	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.refresh()
 	debug.FreeOSMemory() // of replaced links, which the runtime would keep for minutes
 	return nil
+}
+
+// forbidsCE is false if the probe fails. Any link that needs the table then reports why.
+func (d *daemon) forbidsCE() bool {
+	features, err := d.table.Features()
+	return err == nil && !features.SetCE
 }
 
 func (d *daemon) listen(address string) (err error) {
@@ -106,6 +113,9 @@ func (d *daemon) run(link *managedLink) error {
 		return err
 	}
 	for first := config.LockQueue + 1; first+link.Queues-1 <= math.MaxUint16; first++ {
+		if slices.ContainsFunc(d.links, func(other *managedLink) bool { return other.binds(first) }) {
+			continue
+		}
 		if err := link.start(uint16(first), d.failed); !errors.Is(err, datapath.ErrQueueTaken) {
 			return err
 		}

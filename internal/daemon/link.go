@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"aqmd/internal/config"
 	"aqmd/internal/datapath"
@@ -63,10 +64,23 @@ func (l *managedLink) pathConfig() datapath.Config {
 	linkConfig.Seed = rand.Uint64()
 	return datapath.Config{
 		Queue: l.queue, Queues: l.Queues,
-		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark,
+		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark, DropOnly: l.dropOnly,
 		GSO: l.GSO == config.GSOOn || l.GSO == config.GSOAuto && datapath.GSOSuits(l.Rate),
 		MTU: l.device.mtu, Framing: framing, Link: linkConfig,
 	}
+}
+
+// limitations says what the kernel denies the running link, or is empty.
+func (l *managedLink) limitations() string {
+	var texts []string
+	if l.dropOnly {
+		texts = append(texts, "the kernel lets nobody set CE here, as is usual in an unprivileged container, "+
+			"so every signal is a drop: to get ECN marks, run aqmd as root of the host")
+	}
+	if err := l.path.Shortfall(); err != nil {
+		texts = append(texts, err.Error())
+	}
+	return strings.Join(texts, "; ")
 }
 
 // start binds queues from first on. If a loop later ends by itself, failed gets the reason.
@@ -116,6 +130,10 @@ func (l *managedLink) snapshot() datapath.Snapshot {
 	snapshot.MarkConflicts += l.earlier.MarkConflicts
 	snapshot.Malformed += l.earlier.Malformed
 	return snapshot
+}
+
+func (l *managedLink) binds(queue int) bool {
+	return l.path != nil && queue >= int(l.queue) && queue < int(l.queue)+l.Queues
 }
 
 // verdictsSent reports whether all that an earlier snapshot counted as passed has

@@ -19,13 +19,15 @@ type settings struct {
 	*config.Direction
 	local bool
 	mark  uint32
+	// dropOnly is set where the kernel lets nobody set CE, by rule or by rewrite.
+	dropOnly bool
 }
 
-func settingsOf(c config.Config) []settings {
+func settingsOf(c config.Config, dropOnly bool) []settings {
 	var all []settings
 	for _, l := range c.Links {
 		for directionName, direction := range l.Directions() {
-			all = append(all, settings{name{l.Interface, directionName}, direction, l.Local, c.Mark})
+			all = append(all, settings{name{l.Interface, directionName}, direction, l.Local, c.Mark, dropOnly})
 		}
 	}
 	return all
@@ -34,7 +36,7 @@ func settingsOf(c config.Config) []settings {
 // rule describes the link to the firewall, given its first queue.
 func (s settings) rule(queue uint16) firewall.Link {
 	rule := firewall.Link{Interface: s.iface, Downstream: s.downstream(), Local: s.local, Queue: queue, Queues: s.Queues}
-	if s.CE == config.CEByMark && s.Mode != link.Observe {
+	if s.CE == config.CEByMark && s.Mode != link.Observe && !s.dropOnly {
 		rule.Mark = s.mark
 	}
 	return rule

@@ -11,6 +11,7 @@ type warningKind string
 const (
 	warnConfig       warningKind = "config"
 	warnReload       warningKind = "reload"
+	warnKernel       warningKind = "kernel"
 	warnTable        warningKind = "table"
 	warnFlowtable    warningKind = "flowtable"
 	warnInterface    warningKind = "interface"
@@ -22,7 +23,7 @@ const (
 
 // warningKinds is in the order in which warnings are shown.
 var warningKinds = []warningKind{
-	warnConfig, warnReload, warnTable, warnFlowtable, warnInterface,
+	warnConfig, warnReload, warnKernel, warnTable, warnFlowtable, warnInterface,
 	warnUnmanaged, warnMarkConflict, warnBypass, warnRate,
 }
 

@@ -22,6 +22,9 @@ type Config struct {
 	MTU     int
 	Framing ratemeter.Framing
 	Link    link.Config
+
+	// DropOnly treats every packet as Not-ECT, for a kernel that lets nobody set CE.
+	DropOnly bool
 }
 
 // GSOSuits reports whether a link of this rate, in bits a second, should take
@@ -63,6 +66,9 @@ func (c *Config) queueOptions() verdict.Options {
 		GSO:     c.GSO,
 		Headers: packet.HeaderBytes,
 		Unread:  int(min(max(c.Link.Rate*stallSeconds/packetBits, fewest), most)),
+	}
+	if c.DropOnly {
+		options.Mark = 0
 	}
 	switch c.Link.Mode {
 	case link.Shape:

@@ -13,11 +13,12 @@ import (
 
 // A loop serves one kernel queue.
 type loop struct {
-	shared *shared
-	queue  verdict.Queue
-	parser *packet.Parser
-	mark   uint32
-	batch  batch
+	shared   *shared
+	queue    verdict.Queue
+	parser   *packet.Parser
+	mark     uint32
+	dropOnly bool
+	batch    batch
 
 	halted atomic.Bool
 	turns  atomic.Uint32
@@ -32,7 +33,8 @@ func (l *loop) configure(config *Config, key packet.Key) {
 		Key: key, Downstream: config.Link.Downstream, MTU: config.MTU, Framing: config.Framing,
 	})
 	l.mark = config.Mark
-	if config.Rewrite {
+	l.dropOnly = config.DropOnly
+	if config.Rewrite || config.DropOnly {
 		l.mark = 0
 	}
 	l.batch.decisions = slices.Grow(l.batch.decisions[:0], config.queueOptions().Held+verdict.BatchSize)
@@ -83,7 +85,7 @@ func (l *loop) describe(packets []verdict.Packet) {
 		if p.Mark&l.mark != 0 {
 			b.conflicts++
 		}
-		if p.Unmarkable {
+		if p.Unmarkable || l.dropOnly {
 			info.ECN = ecn.NotECT
 		}
 		b.arrivals[i] = link.Packet{

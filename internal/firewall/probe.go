@@ -1,7 +1,6 @@
 package firewall
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/google/nftables"
@@ -22,13 +21,9 @@ const (
 // Features says what this kernel's nftables can do for aqmd.
 type Features struct {
 	Queue QueueKind
-	SetCE bool // a rule may write the ECN field
+	SetCE bool // headers may be changed, which recent kernels forbid inside a user namespace
 	IPsec bool // a rule can tell a packet inside IPsec
 }
-
-// ErrCannotSetCE reports a kernel that lets no rule change a packet's header.
-var ErrCannotSetCE = errors.New("the kernel lets no rule set CE here, as is usual inside a user namespace: " +
-	"run as root of the host, or set mode = \"observe\"")
 
 // Probe tries each feature. It changes nothing and no packet meets its rules.
 func Probe() (Features, error) {

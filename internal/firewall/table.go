@@ -13,7 +13,7 @@ import (
 // A Table is aqmd's table as the holder of the Lock sees it. It is not safe for concurrent use.
 type Table struct {
 	socket   socket
-	features Features // zero until a link needs a rule
+	features Features // zero until probed
 	links    []Link
 
 	// image is the table as the kernel listed it just after Apply. It is nil
@@ -26,6 +26,18 @@ type Table struct {
 
 // Table gives access to the table. It changes nothing yet.
 func (l *Lock) Table() *Table { return &l.table }
+
+// Features is Probe, asked only until it succeeds.
+func (t *Table) Features() (Features, error) {
+	if t.features.Queue == "" {
+		features, err := Probe()
+		if err != nil {
+			return Features{}, err
+		}
+		t.features = features
+	}
+	return t.features, nil
+}
 
 // Queue says how the rules name their queues. It is empty while there are none.
 func (t *Table) Queue() QueueKind {
@@ -46,18 +58,11 @@ func (t *Table) Apply(links []Link) error {
 		_, err := t.Remove()
 		return err
 	}
-	if t.features.Queue == "" {
-		features, err := Probe()
-		if err != nil {
-			return err
-		}
-		t.features = features
+	features, err := t.Features()
+	if err != nil {
+		return err
 	}
-	if !t.features.SetCE && slices.ContainsFunc(links, Link.setsCE) {
-		return ErrCannotSetCE
-	}
-
-	plan := newPlan(links, t.features)
+	plan := newPlan(links, features)
 	counters, err := t.Counters()
 	if err != nil {
 		return err

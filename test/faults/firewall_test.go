@@ -113,7 +113,7 @@ func TestTheUsersFirewallAndNATWorkAsBefore(t *testing.T) {
 	if got := r.link("up").Packets.Total(); got != 2 {
 		t.Errorf("aqmd saw %d packets, want the 2 that the filter before it let pass", got)
 	}
-	r.transfer(r.Client, testbed.ServerECNAddr(true), 1<<20)
+	r.transfer(r.Client, testbed.ServerECNAddr(true))
 
 	if got := r.shell(r.Router, "nft --stateless list ruleset 2>/dev/null | "+withoutOwnTable); got != original {
 		t.Errorf("other tables are now:\n%s\nand were:\n%s", got, original)

@@ -119,9 +119,9 @@ func TestLocalCountsTunnelledTrafficOnce(t *testing.T) {
 	far := r.tunnel()
 	r.start(wan("50mbit", "50mbit", "local = true"))
 	r.expectCountedAsOnTheWire(0.005, func() {
-		r.transfer(r.Client, far, 1<<20)
-		r.transfer(r.Router, testbed.ServerAddr(false), 1<<20)
-		r.transfer(r.Client, testbed.ServerECNAddr(false), 1<<20)
+		r.transfer(r.Client, far)
+		r.transfer(r.Router, testbed.ServerAddr(false))
+		r.transfer(r.Client, testbed.ServerECNAddr(false))
 	})
 
 	const pings = 50

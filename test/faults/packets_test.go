@@ -38,8 +38,8 @@ func TestOffloadedTCPArrivesWholeAndIsCountedAsOnTheWire(t *testing.T) {
 				t.Log(what)
 				marks, large := r.link("up").Packets.Mark, oversized()
 				r.expectCountedAsOnTheWire(0.02, func() {
-					r.transfer(r.Client, testbed.ServerECNAddr(false), 1<<20)
-					r.transfer(r.Client, testbed.ServerECNAddr(true), 1<<20)
+					r.transfer(r.Client, testbed.ServerECNAddr(false))
+					r.transfer(r.Client, testbed.ServerECNAddr(true))
 				})
 				if oversized() == large {
 					t.Error("no large packet reached the router")

@@ -332,6 +332,29 @@ func TestWithoutPrivilegeOneLineNamesTheRemedy(t *testing.T) {
 	}
 }
 
+func TestInAUserNamespaceSignalsStillArrive(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t, testbed.Topology{})
+	// The container pings itself, far above the rate, with ECN-capable packets.
+	output := r.run(r.Router, "unshare", "-Urn", "sh", "-ec", `
+		ip link set lo mtu 1500 up
+		timeout 30 "$0" run --interface lo --up 100kbit --local --guard=false --fairness none &
+		until "$0" status --json >/dev/null 2>&1; do kill -0 $!; sleep 0.05; done
+		nft add table inet c; nft add chain inet c c '{ type filter hook input priority 0; }'
+		nft add rule inet c c ip ecn ce counter
+		ping -q -c40 -i0.002 -s1000 -Q2 -W0.1 127.0.0.1 || true
+		nft list table inet c; "$0" status --json; kill $!; wait $!`, r.aqmd)
+
+	marked, counted := r.number(`counter packets (\d+)`, output), r.number(`"mark": ?(\d+)`, output)
+	if strings.Contains(output, "every signal is a drop") {
+		if counted != 0 || r.number(`"drop": ?(\d+)`, output) == 0 {
+			t.Errorf("want drops and no marks:\n%s", output)
+		}
+	} else if marked == 0 {
+		t.Errorf("no packet got CE, and there is no warning:\n%s", output)
+	}
+}
+
 func TestATakenHTTPPortFailsTheStart(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t, testbed.Topology{})

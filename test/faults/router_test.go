@@ -204,9 +204,9 @@ func (r *router) eventually(what string, done func() bool) time.Duration {
 	return time.Since(start)
 }
 
-func (r *router) awaitLog(text string) time.Duration {
+func (r *router) awaitLog(text string) {
 	r.t.Helper()
-	return r.eventually("the log to say "+text, func() bool { return strings.Contains(r.daemon.Output(), text) })
+	r.eventually("the log to say "+text, func() bool { return strings.Contains(r.daemon.Output(), text) })
 }
 
 // awaitWarning waits for a warning of a kind in the metrics, and expects `aqmd status` to show the texts.

@@ -96,12 +96,12 @@ func (r *router) bulk(spec testbed.TCP) *testbed.Flow {
 	return flow
 }
 
-// transfer sends that many bytes to the server over TCP, and expects them to arrive whole.
-func (r *router) transfer(from *testbed.Namespace, to netip.Addr, bytes int64) {
+// transfer sends a megabyte to the server over TCP, and expects them to arrive whole.
+func (r *router) transfer(from *testbed.Namespace, to netip.Addr) {
 	r.t.Helper()
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
-	_, err := soak.Transfer(ctx, from, r.Server, to, func(sent int64) bool { return sent < bytes })
+	_, err := soak.Transfer(ctx, from, r.Server, to, func(sent int64) bool { return sent < 1<<20 })
 	r.must(err)
 }
 
