@@ -68,7 +68,7 @@ func newReno(f *flow, packets int64) *reno {
 	r := &reno{
 		flow: f, sim: sim, last: packets, limit: f.class.receiverWindow(), partial: f.class.settings.TCP == scenario.NewReno,
 		window: 1, highest: -1, acked: -1,
-		clock: coarseClock{phase: time.Duration(sim.random.Int64N(int64(renoTick))), base: renoFirstTimeout, backoff: 1},
+		clock: coarseClock{phase: time.Duration(sim.random.Int64N(int64(renoTick))), base: renoFirstTimeout},
 	}
 	r.threshold = r.limit
 	r.retransmit.init(sim, r.timeout)
@@ -169,7 +169,7 @@ func (r *reno) advance(ack *packet) {
 		r.timing = false
 		r.clock.measure(r.timedAt, r.sim.now)
 		if !r.markedAtOne || !ack.echo {
-			r.clock.backoff = 1
+			r.clock.doublings = 0
 		}
 	}
 	r.keepTimer()
@@ -214,7 +214,7 @@ func (r *reno) advancePartly(acked int64) {
 	}
 	r.acked, r.next = acked, max(r.next, acked+1)
 	if r.timing && acked >= r.timed {
-		r.timing, r.clock.backoff = false, 1
+		r.timing, r.clock.doublings = false, 0
 	}
 	r.transmit(acked + 1)
 }
@@ -273,7 +273,7 @@ type coarseClock struct {
 	smoothed  int64 // eighths of a tick; 0 before a measurement
 	deviation int64 // quarters of a tick
 	base      time.Duration
-	backoff   time.Duration
+	doublings int
 }
 
 func (c *coarseClock) measure(sent, now time.Duration) {
@@ -289,14 +289,14 @@ func (c *coarseClock) measure(sent, now time.Duration) {
 }
 
 func (c *coarseClock) timeout() time.Duration {
-	return min(max(c.base, renoMinTimeout)*c.backoff, renoMaxTimeout)
+	return min(max(c.base, renoMinTimeout)<<c.doublings, renoMaxTimeout)
 }
 
 func (c *coarseClock) backOff() {
 	if c.timeout() < renoMaxTimeout {
-		c.backoff *= 2
+		c.doublings++
 	}
-	if c.backoff > 8 {
+	if c.doublings > 3 {
 		c.smoothed = 0 // too stale to build on
 	}
 }
