@@ -56,7 +56,8 @@ func bodeSection(results []*result.Result) (section, error) {
 	s := section{
 		ID: "stability", Heading: "Stability",
 		Caption: "The open loop of each law with Reno flows, linearised at the load that the run ends with, as if the link stood alone. " +
-			"A stable loop's gain falls through 0 dB while its phase is still above −180°.",
+			"A stable loop's gain falls through 0 dB while its phase is still above −180°. " +
+			"AVQ's model has no virtual buffer: with large windows it is unstable, but that buffer bounds the swings.",
 	}
 	for _, link := range busiestLinks(results) {
 		var loops []linearised

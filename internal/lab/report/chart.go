@@ -63,11 +63,19 @@ const (
 	chartHeight  vg.Length = 230
 	axisMargin   vg.Length = 58 // the same in every chart, so that stacked ones line up
 	legendHeight vg.Length = 16
-	bandAlpha              = 0x26
 	maxLabel               = 90 // runes
 )
 
 func lineColor(index int) color.NRGBA { return palette[index%len(palette)] }
+
+// bandColor is a translucent lineColor. The page finds a line's paths by their
+// colour, and vgsvg rounds down when it undoes the alpha, so this rounds up.
+func bandColor(index int) color.Color {
+	const perLevel = 38 // an opacity of 15%
+	c := lineColor(index)
+	level := func(value uint8) uint16 { return uint16(value)*perLevel + 1 }
+	return color.RGBA64{R: level(c.R), G: level(c.G), B: level(c.B), A: 0xFF * perLevel}
+}
 
 // WriteSVG writes the chart, with its legend, as an SVG file.
 func (c *Chart) WriteSVG(w io.Writer) error {
@@ -161,9 +169,7 @@ func (c *Chart) addLines(p *plot.Plot) error {
 			if err != nil {
 				return err
 			}
-			pale := lineColor(i)
-			pale.A = bandAlpha
-			band.Color, band.Width = pale, 0
+			band.Color, band.Width = bandColor(i), 0
 			p.Add(band)
 		}
 		curve, err := plotter.NewLine(points(line.X, line.Y))

@@ -80,7 +80,7 @@ func linkSection(results []*result.Result) (section, error) {
 	s := section{
 		ID: "links", Heading: "Links over time",
 		Caption: "A line is a short-term mean, and the pale band about a queue is its range. " +
-			"The warm-up is grey. Click a name to hide its line.",
+			"The warm-up is grey, and brief peaks of probability may run off the plot. Click a name to hide its line.",
 	}
 	links, groups := busiestLinks(results), overlayGroups(results)
 	for _, link := range links {

@@ -197,3 +197,18 @@ func TestTheBandKeepsAFastOscillation(t *testing.T) {
 		t.Errorf("%d points; one is %v, from %v to %v", len(line.Y), line.Y[7], line.Low[7], line.High[7])
 	}
 }
+
+// The legend hides a line and its band by their colour.
+func TestABandHasTheColourOfItsLine(t *testing.T) {
+	line := Line{X: []float64{0, 1}, Y: []float64{2, 2}, Low: []float64{1, 1}, High: []float64{3, 3}}
+	chart := Chart{Lines: slices.Repeat([]Line{line}, len(palette))}
+	svg, err := chart.svg(chartHeight, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range palette {
+		if hex := fmt.Sprintf("#%02X%02X%02X", c.R, c.G, c.B); !strings.Contains(svg, "fill:"+hex) || !strings.Contains(svg, "stroke:"+hex) {
+			t.Errorf("no line and band of %s", hex)
+		}
+	}
+}
