@@ -62,10 +62,6 @@ func newQueue(s *scenario.Scenario, index int) queue {
 func (q *queue) adoptRate() {
 	path := q.config.LawLink()
 	q.capacity, q.buffer = path.Capacity/q.packet, q.size.Bytes(path)/q.packet
-	if path.Buffer == 0 {
-		// With none stated, the other engines hold as much as the daemon can.
-		q.buffer = max(q.buffer, link.MaxHeld)
-	}
 }
 
 func (q *queue) serve(t *tick) {

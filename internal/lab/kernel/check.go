@@ -31,7 +31,8 @@ func describe(c *scenario.Class) string { return fmt.Sprintf("%s %q", c.Kind, c.
 func check(s *scenario.Scenario) error {
 	switch {
 	case len(s.Links) > 1:
-		return unsupported(fmt.Sprintf("link %q", s.Links[1].Name), "its network has one router, so one link")
+		return unsupported(fmt.Sprintf("link %q", s.Links[1].Name),
+			"its network has one router, so one link. For a download, a lone link with downstream = true brings its own bottleneck")
 	case s.Duration > testbed.MaxLoadTime:
 		return unsupported("the duration", "it runs in real time, for at most %s", units.FormatDuration(testbed.MaxLoadTime))
 	case s.Packet < minPacket || s.Packet > testbed.FrameBytes:

@@ -9,10 +9,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
+	"aqmd/internal/link"
 	"aqmd/internal/testbed"
 )
 
@@ -75,7 +77,7 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 		if err := sleepUntil(ctx, began, record.next()); err != nil {
 			return nil, err
 		}
-		link, err := n.read(ctx)
+		latest, err := n.read(ctx)
 		if err = errors.Join(err, traffic.err(), n.testbed.Err()); err != nil {
 			if ctx.Err() != nil {
 				return nil, ctx.Err()
@@ -83,7 +85,7 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 			return nil, err
 		}
 		progress(record.next().Seconds() / s.Duration.Seconds())
-		record.add(time.Since(began), link, traffic.totals)
+		record.add(time.Since(began), latest, traffic.totals)
 	}
 	r := record.finish()
 	r.Notes = append(notes(s), traffic.notes()...)
@@ -95,11 +97,16 @@ func sleepUntil(ctx context.Context, began time.Time, at time.Duration) error {
 	return testbed.Sleep(ctx, time.Until(began.Add(at)))
 }
 
-func notes(s *scenario.Scenario) []string {
-	for _, class := range s.Classes {
-		if class.Kind != scenario.UDP && class.TCP != scenario.Cubic {
-			return []string{"reno and newreno are Linux's reno, which has SACK, RACK, delayed ACKs and a first window of 10"}
-		}
+// notes lists where this run differs from the same scenario in the models.
+func notes(s *scenario.Scenario) (all []string) {
+	if slices.ContainsFunc(s.Classes, func(c scenario.Class) bool { return c.Kind != scenario.UDP && c.TCP != scenario.Cubic }) {
+		all = append(all, "reno and newreno are Linux's reno, which has SACK, RACK, delayed ACKs and a first window of 10")
 	}
-	return nil
+	switch l := &s.Links[0]; {
+	case l.Downstream:
+		all = append(all, "the bottleneck stands before the daemon, and its queue is counted in the link's")
+	case !hasModem(l) && !l.BufferStated:
+		all = append(all, fmt.Sprintf("with no buffer stated, the daemon holds up to %d packets", link.MaxHeld))
+	}
+	return all
 }

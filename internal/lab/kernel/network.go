@@ -58,6 +58,10 @@ func newNetwork(ctx context.Context, s *scenario.Scenario) (_ *network, err erro
 	if err := n.checkMarking(); err != nil {
 		return nil, err
 	}
+	// A SYN cannot be marked, so a law drops some. Linux would then retry without ECN.
+	if err := n.testbed.Client.Sysctl("net.ipv4.tcp_ecn_fallback=0"); err != nil {
+		return nil, err
+	}
 	if err := n.sizePackets(); err != nil {
 		return nil, fmt.Errorf("set the packet size: %w", err)
 	}
