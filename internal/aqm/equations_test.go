@@ -108,6 +108,13 @@ func TestREDAveragesPerPacketAndAgesWhileIdle(t *testing.T) {
 	law.expect("average_queue_bytes", 9000*0.19*math.Pow(0.9, 11))
 }
 
+func TestREDSparesAnEmptyQueue(t *testing.T) {
+	law := start(t, &redSpec, paperLink, redParams(Params{"interval": seconds(time.Second)}))
+	if law.arrive(time.Second, 500) != Signal || law.arrive(time.Second, 2) != Signal || law.arrive(time.Second, 1) != Pass {
+		t.Error("a high average should signal every packet but those that find at most one waiting")
+	}
+}
+
 func TestREDWithAnIntervalIgnoresThePacketRate(t *testing.T) {
 	for _, gap := range []time.Duration{ms / 10, 5 * ms, 50 * ms} {
 		law := start(t, &redSpec, paperLink, redParams(Params{"weight": plain(0.1), "interval": seconds(5 * ms)}))

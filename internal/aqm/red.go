@@ -107,7 +107,8 @@ func (r *redQueue) Decide(p *Packet) Action {
 	size := segments(p, &r.link)
 	r.sample(p, size)
 	r.base = r.profile()
-	if r.base == 0 {
+	// As in ns-2: a signal to a queue that is all but empty would only idle the link.
+	if r.base == 0 || p.Backlog <= r.link.Packet {
 		r.count = 0
 		return Pass
 	}
