@@ -60,7 +60,7 @@ type sack struct {
 	priorThreshold, undoWindow float64
 
 	smoothed, deviation time.Duration
-	backoff             time.Duration
+	doublings           int // of the timeout
 	probed              bool
 	retransmit          timer
 
@@ -72,7 +72,7 @@ type sack struct {
 func newSACK(f *flow, packets int64, control controller) *sack {
 	s := &sack{
 		flow: f, sim: f.class.sim, controller: control, limit: f.class.receiverWindow(), length: packets,
-		window: sackInitialWindow, threshold: math.Inf(1), next: 1, oldest: 1, backoff: 1,
+		window: sackInitialWindow, threshold: math.Inf(1), next: 1, oldest: 1,
 	}
 	s.retransmit.init(s.sim, s.timeout)
 	s.sendWhenFree = s.sendWindow
@@ -80,7 +80,7 @@ func newSACK(f *flow, packets int64, control controller) *sack {
 }
 
 func (s *sack) open() {
-	s.retransmit.set(min(sackFirstTimeout*s.backoff, sackMaxTimeout))
+	s.retransmit.set(min(sackFirstTimeout<<s.doublings, sackMaxTimeout))
 	s.flow.send(s.sim.newPacket(s.flow, synBytes, ecn.NotECT))
 }
 
@@ -162,7 +162,7 @@ func (s *sack) acknowledged(ack *packet) {
 	}
 	lost := ack.sequence - s.oldest
 	s.oldest, s.owed = ack.sequence+1, s.owed+lost
-	s.backoff, s.probed = 1, false
+	s.doublings, s.probed = 0, false
 
 	s.controller.observe(s, ack)
 	s.adjustWindow(ack, lost)
@@ -179,10 +179,10 @@ func (s *sack) establish(ack *packet) {
 	if s.connected {
 		return
 	}
-	if s.backoff > 2 {
+	if s.doublings > 1 {
 		s.window = 1 // more than one SYN was lost
 	}
-	s.connected, s.backoff = true, 1
+	s.connected, s.doublings = true, 0
 	s.measure(s.sim.now - ack.sent)
 	s.retransmit.cancel()
 	s.trySend()
@@ -271,7 +271,7 @@ func (s *sack) measure(sample time.Duration) {
 func (s *sack) mayProbe() bool { return !s.probed && (s.cause == noCause || s.cause == byMark) }
 
 func (s *sack) restartTimer() {
-	wait := min((s.smoothed+max(4*s.deviation, sackMinTimeout))*s.backoff, sackMaxTimeout)
+	wait := min((s.smoothed+max(4*s.deviation, sackMinTimeout))<<s.doublings, sackMaxTimeout)
 	if s.mayProbe() && s.inFlight() > 1 {
 		wait = min(wait, 2*s.smoothed+2*time.Millisecond)
 	}
@@ -299,4 +299,4 @@ func (s *sack) timeout() {
 	}
 }
 
-func (s *sack) backOff() { s.backoff = min(2*s.backoff, 1<<10) }
+func (s *sack) backOff() { s.doublings = min(s.doublings+1, 10) }

@@ -76,8 +76,8 @@ func TestAVQExperiment1(t *testing.T) {
 
 func TestSettlingWaitsForTheQueueToStay(t *testing.T) {
 	r := result.New("", &scenario.Scenario{Duration: 100 * time.Second, Links: make([]scenario.Link, 1)})
-	for _, period := range [][2]time.Duration{{10, 20}, {40, 100}} {
-		points := r.Between(r.Links[0].Queue, period[0]*time.Second, period[1]*time.Second)
+	for _, period := range [][2]time.Duration{{10 * time.Second, 20 * time.Second}, {40 * time.Second, 100 * time.Second}} {
+		points := r.Between(r.Links[0].Queue, period[0], period[1])
 		for i := range points {
 			points[i] = 50
 		}

@@ -81,8 +81,8 @@ func New(engine string, s *scenario.Scenario) *Result {
 // seriesStep is the least of 10, 20, 50, 100 ms and so on that keeps within MaxPoints.
 func seriesStep(duration time.Duration) time.Duration {
 	for decade := 10 * time.Millisecond; ; decade *= 10 {
-		for _, multiple := range []time.Duration{1, 2, 5} {
-			if step := multiple * decade; duration <= step*MaxPoints {
+		for _, step := range []time.Duration{decade, 2 * decade, 5 * decade} {
+			if duration <= step*MaxPoints {
 				return step
 			}
 		}
