@@ -110,7 +110,7 @@ func datagram(number int) []byte {
 	return bytes.Repeat(binary.BigEndian.AppendUint32(nil, uint32(number)), datagramBytes/4)
 }
 
-func (r *rig) newStream(host int, v6 bool, field ecn.Codepoint) *stream {
+func (r *rig) newStream(v6 bool, field ecn.Codepoint) *stream {
 	r.t.Helper()
 	s := &stream{t: r.t, class: expedited | int(field)}
 	var receiver *net.UDPConn
@@ -119,7 +119,7 @@ func (r *rig) newStream(host int, v6 bool, field ecn.Codepoint) *stream {
 		return err
 	}))
 	must(r.t, r.Client.Do(func() (err error) {
-		from := net.UDPAddrFromAddrPort(netip.AddrPortFrom(testbed.ClientAddr(host, v6), 0))
+		from := net.UDPAddrFromAddrPort(netip.AddrPortFrom(testbed.ClientAddr(0, v6), 0))
 		s.sender, err = net.DialUDP("udp", from, receiver.LocalAddr().(*net.UDPAddr))
 		return err
 	}))

@@ -53,8 +53,8 @@ func TestVerdictsReachTheWireInOrder(t *testing.T) {
 	eachPath(t, 20e6, managing, func(t *testing.T, config Config) {
 		config.Link.NoGuard = true
 		r := newRig(t, testbed.Topology{}, config)
-		capable := []*stream{r.newStream(0, false, ecn.ECT0), r.newStream(0, true, ecn.ECT0)}
-		plain := r.newStream(0, false, ecn.NotECT)
+		capable := []*stream{r.newStream(false, ecn.ECT0), r.newStream(true, ecn.ECT0)}
+		plain := r.newStream(false, ecn.NotECT)
 		var senders sync.WaitGroup
 		for _, s := range append(capable, plain) {
 			s.send(1, 150, 100*time.Millisecond) // alone at first, so that each is sure of signals
@@ -85,7 +85,7 @@ func TestVerdictsReachTheWireInOrder(t *testing.T) {
 func TestObserveChangesNothing(t *testing.T) {
 	eachPath(t, 5e6, []link.Mode{link.Observe}, func(t *testing.T, config Config) {
 		r := newRig(t, testbed.Topology{}, config)
-		s := r.newStream(0, false, ecn.ECT0)
+		s := r.newStream(false, ecn.ECT0)
 		s.send(10, 30, time.Millisecond)
 		if got, stats := s.await(300), r.settled(300); got != (arrivals{received: 300}) || stats.Packets[link.Accept] == 300 {
 			t.Errorf("got %+v; counted %+v", got, stats.Packets)
@@ -102,7 +102,7 @@ func TestOtherMarkBitsSurvive(t *testing.T) {
 		chain before { type filter hook prerouting priority 0; meta mark set %#x; }
 		chain after { type filter hook postrouting priority 0; meta mark %#[1]x counter; }
 	}`, others))
-	s := r.newStream(0, false, ecn.ECT0)
+	s := r.newStream(false, ecn.ECT0)
 	s.send(10, 30, time.Millisecond)
 	if got := s.await(300); got.marked == 0 || !strings.Contains(r.nft("list chain inet user after"), "packets 300 ") {
 		t.Errorf("got %+v and\n%s", got, r.nft("list chain inet user after"))
@@ -115,7 +115,7 @@ func TestOtherMarkBitsSurvive(t *testing.T) {
 func TestAnotherProgramsUseOfTheBitIsCountedAndSetsNoCE(t *testing.T) {
 	r := newRig(t, testbed.Topology{}, testConfig(link.Virtual, 1e9))
 	r.nft(fmt.Sprintf("table inet user { chain before { type filter hook prerouting priority 0; meta mark set %#x; }; }", testMark))
-	s := r.newStream(0, false, ecn.ECT0)
+	s := r.newStream(false, ecn.ECT0)
 	s.send(1, 20, 0)
 	if got, conflicts := s.await(20), r.Snapshot().MarkConflicts; got.marked != 0 || conflicts != 20 {
 		t.Errorf("got %+v and %d conflicts", got, conflicts)
@@ -135,7 +135,7 @@ func TestHeldPacketsSurviveReconfigureAndStop(t *testing.T) {
 	eachPath(t, 20e3, shaping, func(t *testing.T, config Config) {
 		config.Link.NoGuard = true
 		r := newRig(t, testbed.Topology{}, config)
-		s := r.newStream(0, false, ecn.ECT0)
+		s := r.newStream(false, ecn.ECT0)
 		reconfigure := func() { r.inRouter(func() error { return r.Reconfigure(config) }) }
 
 		r.holdAll(s)
@@ -164,7 +164,7 @@ func TestHeldPacketsSurviveReconfigureAndStop(t *testing.T) {
 func TestNoPacketIsLostToChangesUnderLoad(t *testing.T) {
 	eachPath(t, 10e9, []link.Mode{link.Virtual}, func(t *testing.T, config Config) {
 		r := newRig(t, testbed.Topology{}, config)
-		s := r.newStream(0, false, ecn.NotECT)
+		s := r.newStream(false, ecn.NotECT)
 		var sender sync.WaitGroup
 		sender.Go(func() { s.send(300, 10, time.Millisecond) })
 		for i := range 20 {
@@ -187,7 +187,7 @@ func TestAFrozenLoopFailsOpen(t *testing.T) {
 		if r.Alive(20 * time.Millisecond) {
 			t.Error("a halted loop seems alive")
 		}
-		s := r.newStream(0, false, ecn.NotECT)
+		s := r.newStream(false, ecn.NotECT)
 		s.send(30, 100, time.Millisecond)
 		// The socket's buffer, not the queue's length, bounds what is unread when shaping.
 		if stranded := s.sent - s.await(500).received; stranded < config.queueOptions().Unread {
@@ -203,7 +203,7 @@ func TestVerdictsOnVanishedPacketsAreRoutine(t *testing.T) {
 	eachPath(t, 20e3, shaping, func(t *testing.T, config Config) {
 		config.Link.NoGuard = true
 		r := newRig(t, testbed.Topology{}, config)
-		s := r.newStream(0, false, ecn.ECT0)
+		s := r.newStream(false, ecn.ECT0)
 		r.holdAll(s)
 		wan, err := r.Router.Netlink.LinkByName(testbed.WAN)
 		must(t, err)
@@ -254,7 +254,7 @@ func TestStartNamesWhatIsWrong(t *testing.T) {
 func TestAnIdleLoopSleeps(t *testing.T) {
 	eachPath(t, 100e6, managing, func(t *testing.T, config Config) {
 		r := newRig(t, testbed.Topology{}, config)
-		s := r.newStream(0, false, ecn.ECT0)
+		s := r.newStream(false, ecn.ECT0)
 		s.send(1, 10, 0)
 		if s.await(10); !r.Alive(time.Second) {
 			t.Fatal("an idle loop seems dead")

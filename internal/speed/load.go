@@ -59,6 +59,9 @@ func gigabitModem() testbed.Topology {
 
 func smallPackets(flows int, rate, cost, resident figure) measurement {
 	return func(ctx context.Context, r *rig, window time.Duration) (figures, error) {
+		if err := r.pinSubject(); err != nil {
+			return nil, err
+		}
 		const patience = 10 * time.Second // ends the flood even if a reading hangs
 		ctx, stop := context.WithTimeout(ctx, warmUp+window+patience)
 		defer stop()
@@ -99,7 +102,7 @@ func bulkTCP(rate, cost figure) measurement {
 // any share that passed the subject by, and the subject's use of the CPU.
 func (r *rig) transfer(ctx context.Context, warmUp, window time.Duration) (gigabits, cores float64, err error) {
 	if r.process != nil {
-		if err := r.steerNeighbours(); err != nil {
+		if err := errors.Join(r.pinSubject(), r.steerNeighbours()); err != nil {
 			return 0, 0, err
 		}
 	}

@@ -41,11 +41,15 @@ func pinThread(id, cpu int) error {
 	return os.NewSyscallError("sched_setaffinity", unix.SchedSetaffinity(id, &only))
 }
 
-func pinProcess(pid, cpu int) error {
-	threads, err := threadsOf(pid)
+// pinSubject confines a subject that is a program to its CPU.
+func (r *rig) pinSubject() error {
+	if r.process == nil {
+		return nil
+	}
+	threads, err := threadsOf(r.process.PID())
 	for _, thread := range threads {
 		if id, _ := strconv.Atoi(filepath.Base(thread)); id > 0 {
-			if err := pinThread(id, cpu); err != nil && !errors.Is(err, unix.ESRCH) {
+			if err := pinThread(id, r.cpus.subject); err != nil && !errors.Is(err, unix.ESRCH) {
 				return err
 			}
 		}

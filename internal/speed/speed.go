@@ -114,11 +114,6 @@ func (p *Plan) run(ctx context.Context, t pairing, measure measurement, window t
 	if err := r.start(ctx, p.programs, t.subject, t.load.rate, t.load.bothWays); err != nil {
 		return nil, fmt.Errorf("start %s: %w", t.subject, err)
 	}
-	if r.process != nil {
-		if err := pinProcess(r.process.PID(), r.cpus.subject); err != nil {
-			return nil, err
-		}
-	}
 	measured, err := measure(ctx, r, window)
 	if err := errors.Join(err, tb.Err()); err != nil {
 		return nil, fmt.Errorf("load %s on %s: %w", t.load.Name, t.subject, err)
