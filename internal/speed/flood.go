@@ -2,6 +2,7 @@ package speed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -18,7 +19,9 @@ import (
 const (
 	frameBytes  = 60 // Ethernet's smallest, without the check sequence
 	portsOffset = 14 + 20
-	burstFrames = 256
+	burstFrames = 512
+	slotBytes   = 128
+	virtioBytes = 10
 )
 
 // The sink is a neighbour on wan whose MAC address nobody has. The next hop drops
@@ -81,30 +84,47 @@ func (r *rig) prepareSink() ([]byte, error) {
 	return frame.Bytes(), err
 }
 
+// A slot is one frame's place in the ring that the socket shares with the kernel (TPACKET_V2).
+type slot struct {
+	header unix.Tpacket2Hdr
+	// The virtio header serves only to have the frame copied, where its page would be lent.
+	_           uint16
+	copiedBytes uint16
+	_           [virtioBytes - 4]byte
+	frame       [slotBytes - unix.SizeofTpacket2Hdr - virtioBytes]byte
+}
+
+// sendBursts uses a ring because the sender is the limit here, and that is the cheapest way to send.
 func sendBursts(ctx context.Context, fd int, frame []byte, flows int) error {
-	var burst struct {
-		frames   [burstFrames][frameBytes]byte
-		vectors  [burstFrames]unix.Iovec
-		messages [burstFrames]struct {
-			unix.Msghdr
-			sent uint32
-		}
+	const ringBytes = burstFrames * slotBytes
+	if err := errors.Join(
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
+		unix.SetsockoptTpacketReq(fd, unix.SOL_PACKET, unix.PACKET_TX_RING,
+			&unix.TpacketReq{Block_size: ringBytes, Block_nr: 1, Frame_size: slotBytes, Frame_nr: burstFrames}),
+	); err != nil {
+		return fmt.Errorf("set up a transmit ring: %w", err)
 	}
-	for i := range burstFrames {
-		copy(burst.frames[i][:], frame)
-		burst.vectors[i].Base = &burst.frames[i][0]
-		burst.vectors[i].SetLen(frameBytes)
-		burst.messages[i].Iov = &burst.vectors[i]
-		burst.messages[i].SetIovlen(1)
+	shared, err := unix.Mmap(fd, 0, ringBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
+		return os.NewSyscallError("mmap", err)
+	}
+	defer func() { _ = unix.Munmap(shared) }()
+	ring := (*[burstFrames]slot)(unsafe.Pointer(&shared[0]))
+	for i := range ring {
+		ring[i].header.Len, ring[i].copiedBytes = virtioBytes+frameBytes, frameBytes
+		copy(ring[i].frame[:], frame)
 	}
 	for flow := 0; ctx.Err() == nil; {
-		for i := range burst.frames {
+		for i := range ring {
 			flow = (flow + 1) % flows
-			copy(burst.frames[i][portsOffset:], []byte{0x80 | byte(flow>>16), byte(flow >> 8), 0x80, byte(flow)})
+			copy(ring[i].frame[portsOffset:], []byte{0x80 | byte(flow>>16), byte(flow >> 8), 0x80, byte(flow)})
+			ring[i].header.Status = unix.TP_STATUS_SEND_REQUEST
 		}
-		_, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(fd), uintptr(unsafe.Pointer(&burst.messages[0])), burstFrames, 0, 0, 0)
-		if errno != 0 && errno != unix.EINTR && errno != unix.ENOBUFS {
-			return os.NewSyscallError("sendmmsg", errno)
+		// This returns once the whole ring is sent.
+		if err := unix.Send(fd, nil, 0); err != nil && !errors.Is(err, unix.EINTR) && !errors.Is(err, unix.ENOBUFS) {
+			return os.NewSyscallError("send", err)
 		}
 	}
 	return nil

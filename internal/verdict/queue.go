@@ -14,7 +14,7 @@ var (
 )
 
 // BatchSize is the most packets that one Receive returns.
-const BatchSize = 64
+const BatchSize = 256
 
 // Forever makes Wait sleep until a packet arrives or Wake is called.
 const Forever time.Duration = -1
