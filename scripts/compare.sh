@@ -1,28 +1,44 @@
 #!/bin/bash
 # Usage: scripts/compare.sh [--plot FILE.svg] [--only NAME,...] [--warmup TIME] [--duration TIME]
 #
-# Runs `aqmbench peers` in a VM whose kernel has CAKE, fq_codel and pie, and
-# prints its table. All of it takes under 8 minutes, and needs an idle machine.
+# Runs `aqmbench peers` in VMs whose kernel has CAKE, fq_codel and pie, one VM for
+# each core, and prints its table. `go run ./cmd/aqmbench peers --help` lists the names.
 set -euo pipefail
-plot="" flags=()
+show=() measure=() only=()
 while (($#)); do
   case $1 in
-  --plot) plot=$(realpath -m "${2:?--plot needs a file}") && shift ;;
-  --plot=?*) plot=$(realpath -m "${1#*=}") ;;
-  -h | --help) exec sed -n '2,/^set /s/^# \?//p' "$0" ;;
-  *) flags+=("$1") ;;
+  --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+  --plot) show+=(--plot "$(realpath -m "${2:?--plot needs a file}")") ;;
+  --only) only+=(--only "${2:?--only needs names}") ;;
+  --warmup | --duration) measure+=("$1" "${2:?$1 needs a time}") ;;
+  *)
+    sed -n '2,/^set /s/^# \?//p' "$0" >&2
+    [[ $1 == -h || $1 == --help ]] && exit 0
+    exit 2
+    ;;
   esac
-  shift
+  shift 2
 done
 # shellcheck source=scripts/lib.sh
 source "$(dirname "$0")/lib.sh"
 need_go
-[[ -z $plot || -w $(dirname "$plot") ]] || die "cannot write $plot"
+((${#show[@]} == 0)) || [[ -w $(dirname "${show[-1]}") ]] || die "cannot write ${show[-1]}"
 
-share=$(mktemp -d)
-trap 'rm -rf "$share"' EXIT
-go_for amd64 build -ldflags '-s -w' -o "$share/" ./cmd/aqmd ./cmd/aqmbench
-# The programs are copied in, since a page fault on the shared directory would stall a packet.
-scripts/vm-run.sh "$share" bash -c 'cp aqmd aqmbench /tmp/ && /tmp/aqmbench peers --aqmd /tmp/aqmd --plot plot.svg "$@" >table.md' - "${flags[@]}" >&2
-cat "$share/table.md"
-[[ -z $plot ]] || cp "$share/plot.svg" "$plot"
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+go build -ldflags '-s -w' -o "$work/" ./cmd/aqmbench
+go_for amd64 build -ldflags '-s -w' -o "$work/guest/" ./cmd/aqmd ./cmd/aqmbench
+trials=$("$work/aqmbench" peers --list "${only[@]}" "${measure[@]}" | wc -l)
+parts=$(nproc)
+parts=$((parts < trials ? parts : trials))
+parts=$((parts < 8 ? parts : 8)) # each takes 1 GB
+scripts/vm-run.sh --prepare
+
+for part in $(seq $parts); do
+  cp -rl "$work/guest" "$work/$part"
+  echo "$part"
+done | VM_CLOCK=counted xargs -P $parts -I PART scripts/vm-run.sh "$work/PART" \
+  bash -c './aqmbench peers --aqmd ./aqmd --json "$@" >results.json' - --part "PART/$parts" "${only[@]}" "${measure[@]}" >&2
+
+cat "$work"/*/results.json >"$work/results.json"
+"$work/aqmbench" peers --from "$work/results.json" "${only[@]}" "${show[@]}"

@@ -1,121 +1,24 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
-	"aqmd/internal/link"
-	"aqmd/internal/testbed"
 	"aqmd/internal/trial"
 )
 
 func init() { commands = append(commands, newPeersCommand) }
 
-// An emulated processor keeps up with this rate.
-const (
-	peerRate = 20e6
-	peerRTT  = 20 * time.Millisecond
-)
-
-// A peer is what runs on the router: aqmd in some mode, or a qdisc on wan.
-type peer struct {
-	key, name string
-	mode      link.Mode
-	qdisc     string
-}
-
-func allPeers() []peer {
-	// A shaper must run a little below the modem. aqmd is told the true rate, and keeps its own headroom.
-	rate := fmt.Sprintf("%.0fbit", 0.98*peerRate)
-	root := "tc qdisc add dev " + testbed.WAN + " root "
-	underShaper := fmt.Sprintf("%shandle 1: tbf rate %s burst %d latency 1s; tc qdisc add dev %s parent 1:1 ",
-		root, rate, 3*testbed.FrameBytes, testbed.WAN)
-	return []peer{
-		{key: "virtual", name: "aqmd virtual", mode: link.Virtual},
-		{key: "shape", name: "aqmd shape", mode: link.Shape},
-		{key: "cake", name: "CAKE", qdisc: root + "cake bandwidth " + rate + " raw besteffort dual-srchost"},
-		{key: "fq_codel", name: "fq_codel", qdisc: underShaper + "fq_codel ecn"},
-		{key: "pie", name: "pie", qdisc: underShaper + "pie ecn"},
-	}
-}
-
-// A peerLoad is traffic that every peer meets. In a contest, the first group is the one at risk.
-type peerLoad struct {
-	key, name string
-	groups    []trial.Group
-	floods    []testbed.UDP
-}
-
-func (l peerLoad) contest() bool { return len(l.groups)+len(l.floods) > 1 }
-
-func allPeerLoads() []peerLoad {
-	flows := func(count int, cc string, host int) trial.Group {
-		return trial.Group{Count: count, TCP: testbed.TCP{CC: cc, ECN: true, Route: testbed.Route{Host: host}}}
-	}
-	one := flows(1, "cubic", 0)
-	return []peerLoad{
-		{key: "1", name: "1 cubic", groups: []trial.Group{one}},
-		{key: "4", name: "4 cubic", groups: []trial.Group{flows(4, "cubic", 0)}},
-		{key: "32", name: "32 cubic", groups: []trial.Group{flows(32, "cubic", 0)}},
-		{key: "bbr", name: "4 BBR", groups: []trial.Group{flows(4, "bbr", 0)}},
-		{key: "mixed", name: "1 cubic beside 1 BBR", groups: []trial.Group{one, flows(1, "bbr", 0)}},
-		{key: "flood", name: "1 cubic beside a flood", groups: []trial.Group{one}, floods: []testbed.UDP{{Rate: 2 * peerRate}}},
-		{key: "hosts", name: "1 cubic beside a host's 16", groups: []trial.Group{one, flows(16, "cubic", 1)}},
-	}
-}
-
-// A comparison holds one result for each load and peer, load after load.
-type comparison struct {
-	peers   []peer
-	loads   []peerLoad
-	results []trial.Result
-}
-
-func (c *comparison) result(load, peer int) trial.Result { return c.results[load*len(c.peers)+peer] }
-
-// selectComparison keeps the peers and the loads named. Naming none of a kind keeps all of that kind.
-func selectComparison(only []string) (*comparison, error) {
-	peers, peerKeys := keepNamed(allPeers(), only, func(p peer) string { return p.key })
-	loads, loadKeys := keepNamed(allPeerLoads(), only, func(l peerLoad) string { return l.key })
-	for _, name := range only {
-		if !containsName(peerKeys, name) && !containsName(loadKeys, name) {
-			return nil, fmt.Errorf("--only %q: the peers are %s, and the loads %s",
-				name, strings.Join(peerKeys, ", "), strings.Join(loadKeys, ", "))
-		}
-	}
-	return &comparison{peers: peers, loads: loads}, nil
-}
-
-func keepNamed[T any](all []T, names []string, key func(T) string) (kept []T, keys []string) {
-	for _, item := range all {
-		keys = append(keys, key(item))
-		if containsName(names, key(item)) {
-			kept = append(kept, item)
-		}
-	}
-	if kept == nil {
-		return all, keys
-	}
-	return kept, keys
-}
-
-func containsName(names []string, name string) bool {
-	return slices.ContainsFunc(names, func(other string) bool {
-		return strings.EqualFold(strings.TrimSpace(other), strings.TrimSpace(name))
-	})
-}
-
 type peersOptions struct {
 	only             []string
-	plot             string
+	plot, from, part string
+	json, list       bool
 	warmup, duration time.Duration
 }
 
@@ -126,7 +29,7 @@ func newPeersCommand() *cobra.Command {
 		Short: "Compare aqmd with CAKE, fq_codel and pie on the same loads",
 		Long: `Compare aqmd with CAKE, fq_codel and pie on the same loads, upstream at 20 Mbit/s
 and 20 ms, and print a Markdown table. It needs tc and a kernel with those
-qdiscs; scripts/compare.sh runs it in a VM that has them.
+qdiscs and netem; scripts/compare.sh runs it in VMs that have them.
 
   peers:  virtual, shape, cake, fq_codel, pie
   loads:  1, 4, 32, bbr, mixed, flood, hosts`,
@@ -138,28 +41,98 @@ qdiscs; scripts/compare.sh runs it in a VM that has them.
 	flags.StringVar(&o.plot, "plot", "", "also draw the figures in this SVG `file`")
 	flags.DurationVar(&o.warmup, "warmup", 4*time.Second, "time under load before measuring")
 	flags.DurationVar(&o.duration, "duration", 7*time.Second, "time measured")
-	return withDaemon(command, o.run)
+	flags.BoolVar(&o.list, "list", false, "only name the trials")
+	flags.BoolVar(&o.json, "json", false, "print each result as a line of JSON, in place of the table")
+	flags.StringVar(&o.part, "part", "1/1", "with --json, run part `I/N` of the trials")
+	flags.StringVar(&o.from, "from", "", "measure nothing, and show the results that --json wrote to this `file`")
+	command.MarkFlagsMutuallyExclusive("json", "plot", "list")
+	command.MarkFlagsMutuallyExclusive("json", "from", "list")
+
+	var c *comparison
+	measure := withDaemon(command, func(cmd *cobra.Command, _ []string, aqmd string) error {
+		return o.measure(cmd, c, aqmd)
+	}).RunE
+	command.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if c, err = selectComparison(o.only); err != nil {
+			return cli.Usage(err)
+		}
+		trials, err := o.trials(c, "")
+		switch {
+		case err != nil:
+			return cli.Usage(err)
+		case o.list:
+			for _, t := range trials {
+				fmt.Fprintln(cmd.OutOrStdout(), t.Name)
+			}
+			return nil
+		case o.from != "":
+			return o.replay(cmd.OutOrStdout(), c)
+		default:
+			return measure(cmd, args)
+		}
+	}
+	return command
 }
 
-func (o *peersOptions) run(cmd *cobra.Command, _ []string, aqmd string) error {
-	c, err := selectComparison(o.only)
+// trials gives this part's share of the comparison.
+func (o *peersOptions) trials(c *comparison, aqmd string) (trials []trial.Trial, err error) {
+	var part, parts int
+	if _, err := fmt.Sscanf(o.part+"\n", "%d/%d\n", &part, &parts); err != nil || part < 1 || part > parts || parts > 1 && !o.json {
+		return nil, fmt.Errorf("--part %q: write it as 1/2 or 2/2, and add --json", o.part)
+	}
+	for i, t := range c.trials(aqmd, o.warmup, o.duration) {
+		if err := t.Validate(); err != nil {
+			return nil, err
+		}
+		if i%parts == part-1 {
+			trials = append(trials, t)
+		}
+	}
+	return trials, nil
+}
+
+func (o *peersOptions) measure(cmd *cobra.Command, c *comparison, aqmd string) error {
+	trials, err := o.trials(c, aqmd)
+	if err != nil {
+		return err
+	}
+	if err := c.checkQdiscs(cmd.Context()); err != nil {
+		return err
+	}
+	for i, t := range trials {
+		result, err := trial.Run(cmd.Context(), t)
+		if err != nil {
+			return err
+		}
+		lessPathDelay(&result)
+		c.results = append(c.results, result)
+		fmt.Fprintf(cmd.ErrOrStderr(), "%d/%d %s\n", i+1, len(trials), t.Name)
+		if o.json {
+			if err := json.NewEncoder(cmd.OutOrStdout()).Encode(peerRecord{t.Name, result}); err != nil {
+				return err
+			}
+		}
+	}
+	if o.json {
+		return nil
+	}
+	return o.show(cmd.OutOrStdout(), c)
+}
+
+func (o *peersOptions) replay(out io.Writer, c *comparison) error {
+	file, err := os.Open(o.from)
 	if err != nil {
 		return cli.Usage(err)
 	}
-	trials := c.trials(aqmd, o.warmup, o.duration)
-	if err := trials[0].Validate(); err != nil {
-		return cli.Usage(err)
+	defer file.Close()
+	if err := c.read(file); err != nil {
+		return cli.Usage(fmt.Errorf("%s: %w", o.from, err))
 	}
-	if err := c.checkQdiscs(cmd); err != nil {
-		return err
-	}
-	c.results, err = trial.RunAll(cmd.Context(), trials, 1, func(i int, _ trial.Result) {
-		fmt.Fprintf(cmd.ErrOrStderr(), "%d/%d %s\n", i+1, len(trials), trials[i].Name)
-	})
-	if err != nil {
-		return err
-	}
-	c.print(cmd.OutOrStdout())
+	return o.show(out, c)
+}
+
+func (o *peersOptions) show(out io.Writer, c *comparison) error {
+	c.print(out)
 	if o.plot == "" {
 		return nil
 	}
@@ -168,76 +141,4 @@ func (o *peersOptions) run(cmd *cobra.Command, _ []string, aqmd string) error {
 		return err
 	}
 	return os.WriteFile(o.plot, svg, 0o644)
-}
-
-func (c *comparison) trials(aqmd string, warmup, duration time.Duration) (trials []trial.Trial) {
-	topology := testbed.Bloated(peerRate, peerRTT)
-	for _, load := range c.loads {
-		for _, peer := range c.peers {
-			t := trial.Trial{
-				Name: load.name + ", " + peer.name, Topology: topology, Setup: peer.qdisc,
-				Groups: load.groups, Floods: load.floods, Warmup: warmup, Duration: duration,
-			}
-			if peer.qdisc == "" {
-				t.Daemon = trial.Manage(aqmd, topology, false, "--mode", string(peer.mode))
-			}
-			trials = append(trials, t)
-		}
-	}
-	return trials
-}
-
-// checkQdiscs finds a missing qdisc before minutes are spent on the other peers.
-func (c *comparison) checkQdiscs(cmd *cobra.Command) error {
-	for _, peer := range c.peers {
-		if peer.qdisc == "" {
-			continue
-		}
-		if _, err := exec.LookPath("tc"); err != nil {
-			return fmt.Errorf("%w; it comes with iproute2", err)
-		}
-		tb, err := testbed.New(cmd.Context(), testbed.Topology{})
-		if err != nil {
-			return err
-		}
-		_, err = tb.Router.Run(cmd.Context(), "sh", "-ec", peer.qdisc)
-		tb.Close()
-		if err != nil {
-			return fmt.Errorf("%w\nThis kernel cannot run %s; scripts/compare.sh boots one that can", err, peer.name)
-		}
-	}
-	return nil
-}
-
-// deliveredMbit counts a flood's payload too, so that it shows the use of the link.
-func deliveredMbit(r trial.Result) float64 {
-	goodput := r.Goodput
-	for _, flood := range r.Floods {
-		goodput += flood.Goodput
-	}
-	return goodput / 1e6
-}
-
-func (c *comparison) print(out io.Writer) {
-	table := trial.NewTable("Load", "On the router", "Goodput, Mbit/s", "Ping +p50, ms", "Ping +p99, ms",
-		"Pings lost, %", "Own RTT +ms", "Retransmits", "Share, %")
-	for l, load := range c.loads {
-		for p, peer := range c.peers {
-			r := c.result(l, p)
-			row := []trial.Cell{
-				trial.Text(""), trial.Text(peer.name), trial.Number(deliveredMbit(r), 1),
-				trial.Number(trial.Milliseconds(r.Ping.P50), 1), trial.Number(trial.Milliseconds(r.Ping.P99), 1),
-				trial.Number(100*r.Ping.Loss(), 1), trial.Number(trial.Milliseconds(r.Groups[0].AddedRTT), 1),
-				trial.Number(float64(r.Retransmits), 0),
-			}
-			if p == 0 {
-				row[0] = trial.Text(load.name)
-			}
-			if load.contest() {
-				row = append(row, trial.Number(100*r.Share(0), 0))
-			}
-			table.Add(row...)
-		}
-	}
-	fmt.Fprint(out, table)
 }

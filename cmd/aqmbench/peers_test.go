@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bytes"
+	"encoding/json"
 	"encoding/xml"
 	"slices"
 	"strings"
@@ -65,5 +67,31 @@ func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
 		if !slices.Contains(image.Texts, text) {
 			t.Errorf("the plot lacks %q among %q", text, image.Texts)
 		}
+	}
+}
+
+func TestPartsShareTheTrialsAndReadBackAsOne(t *testing.T) {
+	c, err := selectComparison(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var saved bytes.Buffer
+	for _, part := range []string{"3/3", "1/3", "2/3"} {
+		if err := c.read(bytes.NewReader(saved.Bytes())); err == nil {
+			t.Fatalf("results are complete before part %s", part)
+		}
+		trials, err := (&peersOptions{part: part, json: true, duration: time.Second}).trials(c, "")
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, run := range trials {
+			result := trial.Result{Figures: trial.Figures{Groups: make([]trial.Flows, len(run.Groups))}}
+			if err := json.NewEncoder(&saved).Encode(peerRecord{run.Name, result}); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	if err := c.read(&saved); err != nil || len(c.results) != len(c.peers)*len(c.loads) {
+		t.Errorf("read %d results: %v", len(c.results), err)
 	}
 }
