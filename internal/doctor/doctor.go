@@ -127,9 +127,9 @@ func (e *exam) checkKernel() bool {
 	case err != nil:
 	case features.SetCE:
 		e.pass("ecn", "a rule can set CE")
-	case e.needs(marksByRule):
-		e.add("ecn", Failure, "the kernel lets no rule set CE here, as is usual inside a user namespace",
-			`Run aqmd as root of the host, or set mode = "observe".`)
+	default:
+		e.add("ecn", Warning, "the kernel lets nobody set CE here, as is usual inside a user namespace, so every signal is a drop",
+			"To get ECN marks, run aqmd as root of the host.")
 	}
 	return true
 }
