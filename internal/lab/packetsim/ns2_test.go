@@ -73,10 +73,14 @@ func (d dumbbell) simulate(t testing.TB, seed int) figures {
 }
 
 // meanOfSeeds is steadier than one run, whose loss can vary by half the tolerance.
+// A run of many packets is steady enough alone.
 func (d dumbbell) meanOfSeeds(t testing.TB) figures {
-	const seeds = 3
+	seeds := 3.0
+	if packetsPerSecond := d.mbit * 125_000 / d.bytes; packetsPerSecond > 2000 {
+		seeds = 1
+	}
 	var mean figures
-	for seed := range seeds {
+	for seed := range int(seeds) {
 		f := d.simulate(t, seed+1)
 		mean.queue += f.queue / seeds
 		mean.queueSD += f.queueSD / seeds
