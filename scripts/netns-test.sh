@@ -31,7 +31,7 @@ if [[ ${1:-} != --inside ]]; then
   "${isolate[@]}" true || die "this needs root, or a kernel that allows user namespaces"
 
   work=$(mktemp -d)
-  trap 'kill -KILL $(jobs -p) 2>/dev/null || true; rm -rf "$work"' EXIT
+  trap '{ kill -KILL $(jobs -p) && wait; } 2>/dev/null || true; rm -rf "$work"' EXIT
   if [[ -z $aqmd ]]; then
     need_go
     aqmd=$work/aqmd
@@ -127,7 +127,7 @@ packets() { http /metrics | awk -v verdict="verdict=\"$1\"" '/^aqmd_packets_tota
 tables() { at router nft list tables | wc -l; }
 
 start_aqmd() {
-  nsenter --net="$work/router" "$aqmd" run --interface wan --ce "$ce" "$@" 2>>"$work/aqmd.log" &
+  nsenter --net="$work/router" "$aqmd" run --interface wan "$@" 2>>"$work/aqmd.log" &
   daemon=$!
   eventually http /-/ready || { cat "$work/aqmd.log" >&2 && exit 1; }
 }
@@ -201,10 +201,10 @@ expect_marks_alone() {
 
 build_network
 
-ways=(mark rewrite) ce=mark ecn=ecn
+ways=(mark rewrite) ecn=ecn
 if ((in_user_namespace)) && ! at router nft --check 'table ip probe { chain c { ip ecn set ce; }; }' &>/dev/null; then
   echo "SKIPPED: the checks of marks, which this kernel allows only to root"
-  ways=() ce=rewrite ecn=""
+  ways=() ecn=""
 fi
 
 echo "Without aqmd, the modem's buffer fills"
@@ -214,7 +214,7 @@ expect_bloat
 # With no path delay, flows refill the queue within a few packets of each mark, and the
 # guard takes some of them for deaf. It is off here so that marks alone must do the work.
 for way in "${ways[@]}"; do
-  ce=$way start_aqmd --up $rate --guard=false
+  start_aqmd --up $rate --ce "$way" --guard=false
   for version in ipv4 ipv6; do
     echo "With ECN, aqmd marks ($version, --ce $way)"
     load ecn $version

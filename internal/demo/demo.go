@@ -58,10 +58,6 @@ func Run(ctx context.Context, o Options, progress io.Writer) (Report, error) {
 		return Report{}, err
 	}
 	daemon := trial.Manage(o.Binary, o.topology(), o.Down, "--aqm", o.AQM, "--mode", o.Mode)
-	if !ecn {
-		// This path needs no rule that sets CE, and flows without ECN never ask it to mark.
-		daemon.Args = append(daemon.Args, "--ce", "rewrite")
-	}
 	if err := checkDaemonStarts(ctx, o.topology(), daemon); err != nil {
 		return Report{}, err
 	}
