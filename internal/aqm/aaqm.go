@@ -6,19 +6,13 @@ import (
 	"time"
 )
 
-// The paper's flowcharts, which define its steps, were not available. Plain
-// steps of P₁(1 − U) and P₂(U − 1) leave the link half idle, and nothing in them
-// leads the queue to the threshold. So both the steps and the queue's distance
-// from the threshold, which counts as arrivals, are spread over this many seconds.
-const aaqmHorizon = 1.0 / 3
-
 var (
 	aaqmP1        = numberParam("p1", "step size while arrivals are fewer than departures", 0.7, 1e-6, 1)
 	aaqmP2        = numberParam("p2", "step size while they are more", 1, 1e-6, 1)
 	aaqmInterval  = durationParam("interval", "time over which arrivals and departures are counted", 10*time.Millisecond)
 	aaqmBuffer    = sizeParam("buffer", "queue at which every packet is signalled", 1, 20*time.Millisecond, 10)
 	aaqmThreshold = Param{
-		Name: "threshold", Help: "queue to stay just below", Kind: QueueSize, AllowZero: true,
+		Name: "threshold", Help: "queue above which packets are signalled", Kind: QueueSize, AllowZero: true,
 		DefaultText: "95% of buffer",
 	}
 )
@@ -84,11 +78,14 @@ func (a *aaqm) Decide(p *Packet) Action {
 	if intervals := a.ticker.due(p.Now); intervals > 0 {
 		a.timer(p.Backlog, intervals)
 	}
-	a.probability = a.adapted
-	if p.Backlog >= a.buffer {
-		a.probability = 1
-	} else if p.Backlog > a.threshold {
+	switch {
+	case p.Backlog <= a.threshold:
+		// Since P₂ > P₁, noise in U alone lifts P. Applied here, it would leave the link half idle.
+		a.probability = 0
+	case p.Backlog < a.buffer:
 		a.probability = max(a.adapted, (p.Backlog-a.threshold)/(a.buffer-a.threshold)) // equation 18
+	default:
+		a.probability = 1
 	}
 	action := a.coin.toss(a.probability, p, &a.link)
 	if admitted(p, action) {
@@ -97,13 +94,13 @@ func (a *aaqm) Decide(p *Packet) Action {
 	return action
 }
 
-// timer is the paper's timer event. What arrived and is no longer queued has departed.
+// timer is the paper's timer event, with steps in proportion to U − 1.
+// What arrived and is no longer queued has departed.
 func (a *aaqm) timer(queue, intervals float64) {
 	departed := a.startQueue + a.arrived - queue // B
-	weight := min(a.ticker.interval.Seconds()/aaqmHorizon, 1)
 	switch {
 	case departed > 0:
-		a.load = (a.arrived + weight*(queue-a.threshold)) / departed
+		a.load = a.arrived / departed
 	case a.arrived > 0:
 		a.load = 1
 	default:
@@ -113,9 +110,9 @@ func (a *aaqm) timer(queue, intervals float64) {
 	if a.load < 1 {
 		step = a.fall
 	}
-	a.adapted = clamp(a.adapted+weight*step*(a.load-1), 0, 1)
+	a.adapted = clamp(a.adapted+step*(a.load-1), 0, 1)
 	// Each further interval had no arrivals, so U = 0.
-	a.adapted = max(a.adapted-(intervals-1)*weight*a.fall, 0)
+	a.adapted = max(a.adapted-(intervals-1)*a.fall, 0)
 	a.arrived, a.startQueue = 0, queue
 }
 

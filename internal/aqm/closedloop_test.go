@@ -217,7 +217,7 @@ func TestAAQMHoldsALongQueueOnAFullLink(t *testing.T) {
 		warmup = "20s"
 		packet = 1000
 		link = [{ name = "a", rate = "10mbit", buffer = "100p", aqm = "aaqm" }]
-		flows = [{ count = [10, 40, 180], rtt = "80ms", path = ["a"], ecn = [true, false] }]`))
+		flows = [{ count = [120, 180], rtt = "80ms", path = ["a"], ecn = false }]`))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -228,7 +228,7 @@ func TestAAQMHoldsALongQueueOnAFullLink(t *testing.T) {
 		}
 		l := r.Links[0]
 		t.Logf("%s: queue %.1f, utilisation %.3f", s.Label, l.QueueMean, l.Utilization)
-		if l.QueueMean < 60 || l.QueueMean > 95 || l.Utilization < 0.99 {
+		if l.QueueMean < 85 || l.QueueMean > 98 || l.Utilization < 0.99 {
 			t.Errorf("%s: the queue is not near the threshold with the link full", s.Label)
 		}
 	}

@@ -202,16 +202,14 @@ func TestAAQMStepsWithTheLoadRatio(t *testing.T) {
 			law.arrive(now, queue)
 		}
 	}
-	const weight = 0.03 // 10 ms of a third of a second
-	fill(0, 38, 0)
-	fill(10*ms, 52, 38) // no departures
+	fill(0, 50, 0)
+	fill(10*ms, 12, 50) // no departures: U = 1
 	law.expect("load_ratio", 1)
 	law.expect("probability", 0)
-	fill(20*ms, 10, 50) // 52 in, 40 out
-	law.expect("load_ratio", 1.3)
-	law.expect("probability", weight*1.0*0.3)
-	fill(30*ms, 1, 48) // 10 in, 12 out, and 2 below the threshold
-	law.expect("probability", weight*(0.3-0.7*(1-(10-weight*2)/12)))
+	fill(20*ms, 9, 52) // 12 in, 10 out
+	law.expect("probability", 1.0*0.2)
+	fill(30*ms, 1, 51) // 9 in, 10 out
+	law.expect("probability", 0.2-0.7*0.1)
 	fill(30*ms, 1, 90) // equation 18 is the higher
 	law.expect("probability", 0.8)
 }
