@@ -6,10 +6,10 @@
 #   format   gofmt, and shellcheck on the scripts
 #   vet      go vet
 #   lint     golangci-lint
-#   cross    aqmd compiles for every processor that a release covers
-#   unit     tests that need no privilege
+#   unit     tests that need no privilege, and a type check for each released processor
 #   kernel   tests on the real kernel, in private network namespaces
 #   netns    scripts/netns-test.sh, from the outside with ip, ping and iperf3
+#   cross    compiles aqmd for each released processor (only when named)
 #   race     the unit tests under the race detector (only when named; needs gcc)
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
@@ -69,7 +69,7 @@ stage_kernel() {
 stage_netns() { bash scripts/netns-test.sh; }
 
 stages=("$@")
-(($#)) || stages=(format vet lint cross unit kernel netns)
+(($#)) || stages=(format vet lint unit kernel netns)
 
 needed=()
 for stage in "${stages[@]}"; do

@@ -105,6 +105,7 @@ func (o *peersOptions) measure(cmd *cobra.Command, c *comparison, aqmd string) e
 			return err
 		}
 		lessPathDelay(&result)
+		result.Metrics = nil // only aqmd has them, and they would be most of the JSON
 		c.results = append(c.results, result)
 		fmt.Fprintf(cmd.ErrOrStderr(), "%d/%d %s\n", i+1, len(trials), t.Name)
 		if o.json {

@@ -201,6 +201,7 @@ type peerRecord struct {
 	Result trial.Result `json:"result"`
 }
 
+// read takes the last result of each trial, so a rerun can be appended to the file.
 func (c *comparison) read(saved io.Reader) error {
 	const limit = 64 << 20
 	results := map[string]trial.Result{}
@@ -208,9 +209,6 @@ func (c *comparison) read(saved io.Reader) error {
 		var record peerRecord
 		if err := decoder.Decode(&record); err != nil {
 			return err
-		}
-		if _, twice := results[record.Trial]; twice {
-			return fmt.Errorf("two results for %q", record.Trial)
 		}
 		results[record.Trial] = record.Result
 	}

@@ -217,7 +217,7 @@ func (r router) upgrade(t *testing.T) {
 func (r router) purge(t *testing.T) {
 	pid := property(t, "MainPID")
 	shell(t, "dpkg --remove aqmd; test -f "+configPath)
-	shell(t, fmt.Sprintf("test ! -d /proc/%s; rm -r %s; dpkg --purge aqmd", pid, dropInDir))
+	shell(t, fmt.Sprintf("test ! -d /proc/%s; rm -rf %s; dpkg --purge aqmd", pid, dropInDir))
 	expect(t, "ruleset", r.ruleset(t), "")
 	expect(t, "files", shell(t, "find / /run -xdev -name '*aqmd*'"), "")
 	expect(t, "users", shell(t, "getent passwd aqmd || true"), "")
