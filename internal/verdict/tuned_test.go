@@ -66,7 +66,7 @@ func newUnboundTuned() *tuned {
 func TestVerdictsComeOutAsDecided(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		q, kernel := newUnboundTuned(), &kernelModel{}
-		id := uint32(math.MaxUint32 - rapid.IntRange(0, 200).Draw(t, "ids before the wrap"))
+		id := math.MaxUint32 - rapid.Uint32Range(0, 200).Draw(t, "ids before the wrap")
 		var tickets []Ticket
 		for range rapid.IntRange(1, 8).Draw(t, "turns") {
 			for _, mark := range rapid.SliceOfN(rapid.SampledFrom([]uint32{0, 0, 0, 0xca6c, testBit | 1}), 0, 200).Draw(t, "marks") {
