@@ -12,6 +12,8 @@ const (
 	// AVQ signals in bursts, whose count says nothing of the round-trip time, so
 	// unless the user states one it tunes for a typical path on the internet.
 	avqTypicalRTT = 0.06
+	// A load that stays above γC for this long is not the peak of a sawtooth.
+	avqPatience = 500 * time.Millisecond
 )
 
 var (
@@ -62,7 +64,8 @@ type avq struct {
 
 	plainBuffer float64 // B without room for bursts
 	bursts      burstRoom
-	standing    bool // the real queue has lately been about as long as B
+	standing    bool          // the real queue is not emptying
+	overfull    time.Duration // for which the load has stayed above γC
 
 	virtualCapacity float64       // C̃
 	virtualQueue    float64       // VQ
@@ -123,7 +126,10 @@ func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
 
 func (a *avq) Observe(load Load) {
 	a.tuner.observe(load, a.link, 0, a.buffer)
-	a.standing = load.Backlog > 0.75*a.buffer
+	if a.overfull += load.Elapsed; load.Bytes < a.gamma*a.link.Capacity*load.Elapsed.Seconds() {
+		a.overfull = 0
+	}
+	a.standing = load.Backlog > 0.75*a.buffer || load.Backlog > 0.25*a.buffer && a.overfull > avqPatience
 	if a.tuner.enabled && !a.params.has(avqBuffer) {
 		a.bursts.observe(load, a.gamma*a.link.Capacity)
 	}

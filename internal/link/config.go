@@ -57,7 +57,7 @@ const (
 	QueueHeadroom = 0.02
 	// DownstreamHeadroom is all that reveals congestion after the bottleneck,
 	// where arrivals never exceed the rate.
-	DownstreamHeadroom = 0.035
+	DownstreamHeadroom = 0.025
 )
 
 // DefaultHeadroom is the headroom of a link that states none.

@@ -1,7 +1,7 @@
 package link
 
 import (
-	"math/rand/v2"
+	"math"
 	"time"
 
 	"aqmd/internal/aqm"
@@ -16,33 +16,36 @@ const guardMargin = 1.2
 var guardSteps = [...]float64{above: 3, below: 4, sparse: 10}
 
 // A flow earns a strike for each period that it spends above its share while the
-// queue is above the law's range, and works them off otherwise.
+// queue is above the law's range, and works them off by yielding or as the queue calms.
 const (
 	strike        = 4
 	deafStrikes   = 20 * strike // longer than a round trip: by now it would have slowed
 	mostStrikes   = 2 * deafStrikes
-	calmForgiving = 1 // slow, since the queue may be calm only thanks to the guard
+	yielded       = 1.15 // its share is this many times its rate; equal deaf flows hover nearer
+	pressing      = 1.02 // it offers this many times what it is let send
+	calmForgiving = 1    // slow, since the queue may be calm only thanks to the guard
 )
 
-const (
-	// While deaf flows hold the queue up, the law signals without pause. Others
-	// then get one signal in this time, and can answer it before the next.
-	signalSpacing = 150 * time.Millisecond
+// While deaf flows hold the queue up, the law signals without pause. Others
+// then get one signal in this time, and can answer it before the next.
+const signalSpacing = 150 * time.Millisecond
 
-	// Downstream, the loss rate of deaf flows grows by 1 for this many seconds of
-	// excess, up to mostLoss. BBR yields below that; a flood cannot be helped from here.
-	lossRamp = 0.12
-	mostLoss = 0.25
+// Deaf flows are held to their share of this much of the capacity. BBR sends a
+// little more than gets through, and downstream all of that uses the bottleneck.
+const (
+	policedUpstream   = 1
+	policedDownstream = 0.96
 )
 
 // A guard drops where signals do not bring the queue down: BBR, which ignores
 // marks, or a flood that claims ECN.
 type guard struct {
 	enabled, downstream bool
-	random              *rand.Rand
+	policed             float64 // fraction of the capacity; 0 where the shaper holds flows to their shares
 
 	ceiling   float64 // top of the law's working range, bytes
 	threshold float64 // bytes
+	packet    float64 // bytes
 	busyUntil time.Duration
 
 	// Downstream, a dropped packet has already used the bottleneck, whose queue
@@ -50,8 +53,19 @@ type guard struct {
 	offered ratemeter.Bucket
 }
 
+func newGuard(config *Config) guard {
+	g := guard{enabled: !config.NoGuard, downstream: config.Downstream}
+	switch {
+	case config.Downstream:
+		g.policed = policedDownstream
+	case config.Mode != Shape:
+		g.policed = policedUpstream
+	}
+	return g
+}
+
 func (g *guard) place(link aqm.Link, ceiling float64) {
-	g.ceiling = ceiling
+	g.ceiling, g.packet = ceiling, link.Packet
 	g.threshold = guardMargin * max(ceiling, 2*link.Packet)
 	g.offered.Rate = link.Capacity
 }
@@ -63,28 +77,33 @@ func (g *guard) drops(now time.Duration, bytes, backlog float64, flow *account, 
 	if !g.enabled {
 		return false
 	}
-	loss := 0.0
 	if g.downstream {
-		ramp := lossRamp * g.offered.Rate
-		loss = (g.offered.Drain(now) - g.threshold) / ramp
-		g.offered.Add(bytes, g.threshold+mostLoss*ramp)
+		g.offered.Drain(now)
+		g.offered.Add(bytes, 1.5*g.threshold)
 	}
 	if standing == above {
 		flow.offeredAbove = true
-		if flow.deaf() && g.random.Float64() >= min(g.admits(flow, backlog), 1-loss) {
-			g.busyUntil = now + signalSpacing
-			return true
-		}
+	}
+	if flow.deaf() && (standing == above && backlog > g.threshold || g.polices(now, bytes, flow)) {
+		g.busyUntil = now + signalSpacing
+		return true
 	}
 	return backlog > guardSteps[standing]*g.threshold
 }
 
-// admits is the fraction of a deaf flow's packets to let in: what cuts the flow
-// to its share when the backlog is at the threshold, and none a little above it.
-// Dropping whatever finds the queue full would favour whoever sends the most.
-func (g *guard) admits(flow *account, backlog float64) float64 {
-	const span = 0.25 // of the threshold
-	return flow.entitled() * (1 + (1-backlog/g.threshold)/span)
+// polices holds a flow to its share with next to no burst. Dropping from a common
+// queue would favour whoever sends the most, and reward each of BBR's probes.
+func (g *guard) polices(now time.Duration, bytes float64, flow *account) bool {
+	const burstPackets, burstSeconds = 2, 0.001
+	policer := &flow.policer
+	if policer.Rate == 0 {
+		return false
+	}
+	if policer.Drain(now) > max(burstPackets*g.packet, burstSeconds*policer.Rate) {
+		return true
+	}
+	policer.Add(bytes, math.MaxFloat64)
+	return false
 }
 
 // busy reports whether a deaf flow was dropped just now.
@@ -96,23 +115,29 @@ func (g *guard) spares(now time.Duration, flow *account) bool {
 }
 
 // review settles the strikes for a period whose backlog peaked at peak, and for
-// the idle ones that followed it.
-func (g *guard) review(now time.Duration, peak float64, idlePeriods int64, flows []*account) {
+// the idle ones that followed it. It gives each deaf flow its rate.
+func (g *guard) review(now time.Duration, peak float64, idlePeriods int64, shares *shares) {
 	if !g.enabled {
 		return
 	}
 	overloaded := max(peak, g.offered.Drain(now)) > (g.ceiling+g.threshold)/2
 	forgiven := int16(min(idlePeriods*strike, mostStrikes)) //nolint:gosec // bounded
-	for _, flow := range flows {
+	for _, flow := range shares.judged() {
+		change := -forgiven
 		switch {
+		case flow.deaf() && flow.policer.Rate > 0 && flow.usage > pressing*flow.policer.Rate*shares.window:
+			change += strike // the queue is calm only because the flow is held back
 		case !overloaded:
-			flow.strikes = max(flow.strikes-calmForgiving, 0)
+			change -= calmForgiving
 		case flow.offeredAbove:
-			flow.strikes = min(flow.strikes+strike, mostStrikes)
-		default:
-			flow.strikes = max(flow.strikes-strike, 0)
+			change += strike
+		case flow.entitled() > yielded:
+			change -= strike
 		}
-		flow.strikes = max(flow.strikes-forgiven, 0)
+		flow.strikes = min(max(flow.strikes+change, 0), mostStrikes)
 		flow.offeredAbove = false
+		if flow.deaf() {
+			flow.policer.Rate = g.policed * g.offered.Rate * shares.portion(flow)
+		}
 	}
 }

@@ -71,7 +71,7 @@ func New(config Config) *Link {
 	l.adaptive, _ = l.law.(aqm.Adaptive)
 	l.overflow, _ = l.law.(aqm.OverflowAware)
 	l.marker, _ = l.law.(aqm.QueueMarker)
-	l.guard = guard{enabled: !config.NoGuard, downstream: config.Downstream, random: random}
+	l.guard = newGuard(&config)
 	if config.Mode == Shape {
 		l.shaper = newShaper(&config)
 	}
@@ -82,7 +82,6 @@ func New(config Config) *Link {
 // SetRate changes the bottleneck's rate, in bits a second, and keeps all state.
 func (l *Link) SetRate(now time.Duration, rate float64) {
 	l.model.Drain(now)
-	l.guard.offered.Drain(now)
 	l.config.Rate = rate
 	l.path = l.config.LawLink()
 	l.law.SetLink(l.path)
@@ -176,6 +175,10 @@ func (l *Link) refuses(now time.Duration, p *Packet, flow *account, standing sta
 	switch {
 	case l.guard.drops(now, float64(p.Bytes), backlog, flow, standing):
 		l.stats.GuardDrops += segments(p)
+		if l.config.Downstream {
+			// The packet has used the bottleneck. A law that missed it would think the link underused.
+			l.judge(now, p, flow, standing, backlog)
+		}
 	case l.full(float64(p.Bytes), backlog, standing):
 		l.stats.OverflowDrops += segments(p)
 		if l.config.Fairness == NoFairness {

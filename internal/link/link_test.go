@@ -84,7 +84,7 @@ func TestDownstreamASaturatingDeafFlowLosesMoreThanTheHeadroom(t *testing.T) {
 		config.Downstream, config.Headroom = true, DownstreamHeadroom
 		load := &stream{rate: testRate, ecn: codepoint}
 		drive(New(config), load)
-		within(t, "loss", load.fraction(Drop), 0.15, mostLoss+0.02)
+		within(t, "loss", load.fraction(Drop), 0.08, 0.15)
 	}
 }
 

@@ -38,10 +38,10 @@ func (l *Link) endPeriod(now time.Duration) {
 	elapsed := now - p.start
 	p.start, p.end = now, now+p.length
 
-	l.guard.review(now, p.peak, max(int64(elapsed/p.length)-1, 0), l.shares.judged())
-	p.peak = 0
 	kept := l.shares.update(elapsed, memoryPeriods*p.length, l.path.Capacity)
 	l.signals.fade(kept)
+	l.guard.review(now, p.peak, max(int64(elapsed/p.length)-1, 0), l.shares)
+	p.peak = 0
 
 	p.load.Elapsed += elapsed
 	if p.load.Elapsed < loadInterval {

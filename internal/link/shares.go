@@ -39,6 +39,7 @@ type shares struct {
 
 	window    float64 // seconds, fading as usage does: usage/window is a rate
 	busyFlows float64
+	handedOut float64 // the fraction of all usage that lies within the shares
 }
 
 // A division is how an account's share is split among its children.
@@ -111,12 +112,22 @@ func (s *shares) standing(flow *account) standing {
 	}
 }
 
-// entitled is the fraction of an account's traffic that lies within its share.
+// entitled is a flow's fair share over its usage.
 func (a *account) entitled() float64 {
-	if a.parent == nil {
+	host := a.parent
+	if host == nil {
 		return 1
 	}
-	return min(a.parent.level*a.parent.usage/a.usage, 1)
+	whole := host.parent
+	return host.level * max(host.usage, whole.level*whole.usage) / a.usage
+}
+
+// portion is the fraction of the link that is flow's at most, with the others as they are.
+func (s *shares) portion(flow *account) float64 {
+	if flow.parent == nil || s.handedOut == 0 {
+		return 1
+	}
+	return min(flow.entitled()*flow.usage/s.whole.usage/s.handedOut, 1)
 }
 
 // update recomputes the shares, then ages all usage and returns the fraction kept.
@@ -160,9 +171,12 @@ func (s *shares) shareOut(capacity float64) {
 	for _, flow := range s.flows.active {
 		flow.parent.budget += flow.usage
 	}
+	s.handedOut = 0
 	for _, host := range s.hosts.active {
 		if host.usage > 0 {
-			host.budget *= min(max(shared-lessPerFlow*float64(host.pins), leastShared), s.whole.cut/host.usage)
+			kept := min(max(shared-lessPerFlow*float64(host.pins), leastShared), s.whole.cut/host.usage)
+			s.handedOut += kept * host.usage / s.whole.usage
+			host.budget *= kept
 		}
 	}
 	divide(s.hosts.active, s.flows.active)

@@ -3,6 +3,8 @@ package link
 import (
 	"math"
 	"time"
+
+	"aqmd/internal/ratemeter"
 )
 
 // An account is the state of one flow, of one host, or of the whole link. Each
@@ -16,6 +18,7 @@ type account struct {
 
 	// For the overload guard.
 	offeredAbove bool // sent a packet while above its share, in this period
+	policer      ratemeter.Bucket
 	strikes      int16
 	signalled    time.Duration
 

@@ -175,11 +175,12 @@ func (d *delayLine) run(ctx context.Context) error {
 // sharpenTimers makes this thread wake on time, as far as its privileges allow.
 func sharpenTimers() {
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	// On one core, a real-time thread that spins in the runtime would starve the thread it waits for.
-	realTime := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
-	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &realTime, 0) != nil {
-		// A short slice needs no privilege, and lets a thread preempt others as it wakes.
-		_ = unix.SchedSetAttr(0, &unix.SchedAttr{Runtime: uint64(delayGrain)}, 0)
+	// A short slice lets a thread preempt others as it wakes. A real-time policy would
+	// too, but when such a thread spins in Go's runtime it starves the one it waits for.
+	prompt := unix.SchedAttr{Runtime: uint64(delayGrain), Nice: -20, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
+	if unix.SchedSetAttr(0, &prompt, 0) != nil {
+		prompt.Nice = 0
+		_ = unix.SchedSetAttr(0, &prompt, 0)
 	}
 }
 
