@@ -12,8 +12,6 @@ import (
 	"aqmd/internal/trial"
 )
 
-func init() { commands = append(commands, newBloatCommand) }
-
 type bloatOptions struct {
 	only             string
 	list             bool

@@ -15,8 +15,6 @@ import (
 	"aqmd/internal/trial"
 )
 
-func init() { commands = append(commands, newFairnessCommand) }
-
 // A goal is an upstream bound in virtual and in shape mode. The zero value is none.
 type goal struct{ virtual, shape float64 }
 

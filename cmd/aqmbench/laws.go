@@ -17,8 +17,6 @@ import (
 	"aqmd/internal/trial"
 )
 
-func init() { commands = append(commands, newLawsCommand) }
-
 const (
 	lawsRate      = 50e6
 	lawsSettling  = 10 * time.Second

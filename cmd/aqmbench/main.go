@@ -9,14 +9,9 @@ import (
 	"aqmd/internal/cli"
 )
 
-// commands holds each subcommand's constructor; its own file adds it.
-var commands []func() *cobra.Command
-
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "aqmbench", Short: "Measure aqmd on the real kernel, in private network namespaces"}
-	for _, newCommand := range commands {
-		root.AddCommand(newCommand())
-	}
+	root.AddCommand(newBloatCommand(), newFairnessCommand(), newLawsCommand(), newPeersCommand(), newSoakCommand(), newSpeedCommand(), newTryCommand())
 	return root
 }
 

@@ -13,8 +13,6 @@ import (
 	"aqmd/internal/trial"
 )
 
-func init() { commands = append(commands, newPeersCommand) }
-
 type peersOptions struct {
 	only             []string
 	plot, from, part string

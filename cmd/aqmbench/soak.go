@@ -13,8 +13,6 @@ import (
 	"aqmd/internal/trial"
 )
 
-func init() { commands = append(commands, newSoakCommand) }
-
 func newSoakCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "soak",

@@ -13,8 +13,6 @@ import (
 	"aqmd/internal/speed"
 )
 
-func init() { commands = append(commands, newSpeedCommand) }
-
 type speedFlags struct {
 	subjects, loads []string
 	rounds          int

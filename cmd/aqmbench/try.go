@@ -17,8 +17,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newTryCommand) }
-
 type tryOptions struct {
 	rate, downRate, config string
 	buffer                 time.Duration

@@ -13,8 +13,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newAlgorithmsCommand) }
-
 func newAlgorithmsCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "algorithms [AQM]...",

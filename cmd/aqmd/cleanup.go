@@ -9,8 +9,6 @@ import (
 	"aqmd/internal/firewall"
 )
 
-func init() { commands = append(commands, newCleanupCommand) }
-
 func newCleanupCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "cleanup",

@@ -15,8 +15,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newDemoCommand) }
-
 type demoFlags struct {
 	rate, rtt, law, mode string
 	down, asJSON         bool

@@ -11,8 +11,6 @@ import (
 	"aqmd/internal/doctor"
 )
 
-func init() { commands = append(commands, newDoctorCommand) }
-
 func newDoctorCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "doctor",

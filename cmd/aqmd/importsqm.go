@@ -11,8 +11,6 @@ import (
 	"aqmd/internal/textfile"
 )
 
-func init() { commands = append(commands, newImportSQMCommand) }
-
 func newImportSQMCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "import-sqm FILE",

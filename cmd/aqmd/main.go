@@ -9,8 +9,17 @@ import (
 	"aqmd/internal/cli"
 )
 
-// commands holds each subcommand's constructor; its own file adds it.
-var commands []func() *cobra.Command
+var commands = []func() *cobra.Command{
+	newAlgorithmsCommand,
+	newCheckCommand,
+	newCleanupCommand,
+	newDemoCommand,
+	newDoctorCommand,
+	newImportSQMCommand,
+	newRunCommand,
+	newStatusCommand,
+	newTuneCommand,
+}
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "aqmd", Short: "End bufferbloat on a Linux router"}

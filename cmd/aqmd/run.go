@@ -14,8 +14,6 @@ import (
 	"aqmd/internal/daemon"
 )
 
-func init() { commands = append(commands, newRunCommand) }
-
 // gcPercent keeps the heap close to what is live. Packets make no garbage, so
 // collections stay rare.
 const gcPercent = 15

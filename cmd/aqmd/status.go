@@ -15,8 +15,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newStatusCommand) }
-
 // Shorter windows show mostly noise.
 const minStatusInterval = 100 * time.Millisecond
 

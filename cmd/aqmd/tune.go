@@ -13,8 +13,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newTuneCommand) }
-
 type tuneFlags struct {
 	rate, rtt     string
 	flows, packet int

@@ -9,14 +9,9 @@ import (
 	"aqmd/internal/cli"
 )
 
-// commands holds each subcommand's constructor; its own file adds it.
-var commands []func() *cobra.Command
-
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "aqmlab", Short: "Predict what a queue management law will do, then check it on real TCP"}
-	for _, newCommand := range commands {
-		root.AddCommand(newCommand())
-	}
+	root.AddCommand(newMMPPCommand(), newPapersCommand(), newRunCommand())
 	return root
 }
 

@@ -18,8 +18,6 @@ import (
 	"aqmd/internal/units"
 )
 
-func init() { commands = append(commands, newMMPPCommand) }
-
 func newMMPPCommand() *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{

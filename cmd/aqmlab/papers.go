@@ -16,8 +16,6 @@ import (
 	"aqmd/internal/tomlfile"
 )
 
-func init() { commands = append(commands, newPapersCommand) }
-
 func newPapersCommand() *cobra.Command {
 	var out string
 	var asJSON bool

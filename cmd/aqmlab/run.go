@@ -21,8 +21,6 @@ import (
 	"aqmd/internal/tomlfile"
 )
 
-func init() { commands = append(commands, newRunCommand) }
-
 // engines lists the engines, the default first.
 var engines = []result.Engine{packetsim.Engine, fluid.Engine, kernel.Engine}
 

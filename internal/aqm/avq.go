@@ -1,6 +1,7 @@
 package aqm
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 )
@@ -23,7 +24,7 @@ var (
 	}
 	avqAlpha = Param{
 		Name: "alpha", Help: "how fast the virtual capacity adapts, per second", Min: 0.001, Max: 100,
-		Default: constant(avqPaperAlpha, Plain), DefaultText: "self-tuned from 0.15 to 3 (lab: 0.15)",
+		DefaultText: "self-tuned from 0.15 to 3 (lab: 0.15)",
 	}
 	avqBuffer = Param{
 		Name: "buffer", Help: "size of the virtual queue", Kind: QueueSize,
@@ -77,7 +78,7 @@ func newAVQ(link Link, params Params) *avq {
 		params:          params,
 		tuner:           newTuner(link, params, avqAlpha, avqBuffer),
 		gamma:           params.Get(avqGamma, link).Number,
-		alpha:           params.Get(avqAlpha, link).Number,
+		alpha:           cmp.Or(params.number(avqAlpha, link), avqPaperAlpha),
 		virtualCapacity: link.Capacity,
 	}
 	if !a.tuner.givenRTT {

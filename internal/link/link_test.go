@@ -84,7 +84,8 @@ func TestDownstreamASaturatingDeafFlowLosesMoreThanTheHeadroom(t *testing.T) {
 		config.Downstream, config.Headroom = true, DownstreamHeadroom
 		load := &stream{rate: testRate, ecn: codepoint}
 		drive(New(config), load)
-		within(t, "loss", load.fraction(Drop), 0.08, 0.15)
+		want := 1 - (1-DownstreamHeadroom)*policedDownstream
+		within(t, "loss", load.fraction(Drop), want-0.005, want+0.005)
 	}
 }
 

@@ -23,7 +23,7 @@ func adviseAVQ(a *Advice) tune.Design {
 		}
 	} else {
 		alphaMax = math.NaN()
-		a.choose("alpha", a.setting("alpha"), aqm.Plain)
+		a.choose("alpha", lowestPracticalAlpha, aqm.Plain)
 		a.notef("Theorem 2.1 gives no bound on alpha: a window of %.3g packets a flow is too large for it. "+
 			"Its model has a virtual queue with no buffer, which real AVQ has. In practice alpha from %g to %g works here.",
 			a.point().Window(), lowestPracticalAlpha, highestPracticalAlpha)
