@@ -51,9 +51,13 @@ func peerFont(size vg.Length) font.Font {
 	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
 }
 
+func peerTextStyle() draw.TextStyle {
+	return draw.TextStyle{Color: color.Black, Font: peerFont(peerTextSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+}
+
 // plot draws the comparison as SVG.
 func (c *comparison) plot() ([]byte, error) {
-	const legendHeight, axesHeight = 24, 45
+	const legendHeight, axesHeight = 40, 30
 	height := peerBarPitch*vg.Length(len(c.loads)*(len(c.peers)+1)) + legendHeight + axesHeight
 	image := vgsvg.New(peerNamesWidth+peerPanelWidth*vg.Length(len(peerPanels)), height)
 	canvas := draw.New(image)
@@ -69,9 +73,12 @@ func (c *comparison) plot() ([]byte, error) {
 		}
 		row = append(row, p)
 	}
-	tiles := draw.Tiles{Rows: 1, Cols: len(row), PadX: 8, PadLeft: 6, PadRight: 6, PadTop: legendHeight, PadBottom: 4}
+	tiles := draw.Tiles{Rows: 1, Cols: len(row), PadX: 8, PadLeft: 12, PadRight: 6, PadTop: legendHeight, PadBottom: 4}
 	for i, tile := range plot.Align([][]*plot.Plot{row}, tiles, canvas)[0] {
 		row[i].Draw(tile)
+		// The plot's own title would be centred over the loads' names too.
+		bars := row[i].DataCanvas(tile)
+		canvas.FillText(peerTextStyle(), vg.Point{X: bars.Min.X, Y: bars.Max.Y + 7}, peerPanels[i].title)
 	}
 	c.drawLegend(canvas)
 
@@ -82,15 +89,14 @@ func (c *comparison) plot() ([]byte, error) {
 
 func (c *comparison) panel(panel peerPanel, withNames bool) (*plot.Plot, error) {
 	p := plot.New()
-	p.Title.Text = panel.title
-	for _, face := range []*font.Font{&p.Title.TextStyle.Font, &p.X.Tick.Label.Font, &p.Y.Tick.Label.Font} {
+	for _, face := range []*font.Font{&p.X.Tick.Label.Font, &p.Y.Tick.Label.Font} {
 		*face = peerFont(peerTextSize)
 	}
 	var names, marks plot.ConstantTicks
 	pitch := len(c.peers) + 1
 	for l, load := range c.loads {
 		if withNames {
-			names = append(names, plot.Tick{Value: -float64(l*pitch) - float64(len(c.peers)-1)/2, Label: load.name})
+			names = append(names, plot.Tick{Value: -float64(l*pitch) - float64(len(c.peers)-1)/2, Label: load.name + "\u00a0\u00a0"})
 		}
 		if panel.contestOnly && !load.contest() {
 			continue
@@ -109,7 +115,6 @@ func (c *comparison) panel(panel peerPanel, withNames bool) (*plot.Plot, error) 
 	p.Y.Min, p.Y.Max = -float64(len(c.loads)*pitch-1), 1
 	p.Y.Tick.Length, p.Y.Padding, p.X.Padding = 0, 0, 0
 	p.Y.Width = 0
-	p.Y.Tick.Label.XAlign = draw.XRight - 0.04
 	return p, nil
 }
 
@@ -137,7 +142,7 @@ func addPeerBar(p *plot.Plot, y, value, limit float64, colour color.Color) error
 }
 
 func (c *comparison) drawLegend(canvas draw.Canvas) {
-	style := draw.TextStyle{Color: color.Black, Font: peerFont(peerTextSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+	style := peerTextStyle()
 	at := vg.Point{X: canvas.Min.X + peerNamesWidth, Y: canvas.Max.Y - 10}
 	for _, peer := range c.peers {
 		canvas.DrawGlyph(draw.GlyphStyle{Color: peerColours[peer.key], Radius: 5, Shape: draw.BoxGlyph{}}, at)

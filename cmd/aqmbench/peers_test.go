@@ -64,7 +64,7 @@ func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, text := range []string{"CAKE", "1 cubic beside a flood", "16.0", "25.0", "» 70"} {
-		if !slices.Contains(image.Texts, text) {
+		if !slices.ContainsFunc(image.Texts, func(shown string) bool { return strings.TrimSpace(shown) == text }) {
 			t.Errorf("the plot lacks %q among %q", text, image.Texts)
 		}
 	}
