@@ -20,7 +20,7 @@ func TestAFloodIsDroppedAndItsNeighboursAreNot(t *testing.T) {
 
 			within(t, "ping's loss", probe.fraction(Drop), 0, 0)
 			within(t, "the modest flow's loss", modest.fraction(Drop), 0, 0)
-			within(t, "the flood's share", flood.delivered(counted)/testRate, 0.65, 0.70)
+			within(t, "the flood's share", flood.delivered()/testRate, 0.65, 0.70)
 			longest := map[Mode]time.Duration{Virtual: 8 * time.Millisecond, Shape: 300 * time.Microsecond}[mode]
 			within(t, "ping's worst wait", probe.worstWait.Seconds(), 0, longest.Seconds())
 		}
@@ -42,7 +42,7 @@ func TestHostsShareEqually(t *testing.T) {
 			streams = append(streams, &stream{host: 2, rate: testRate, ecn: ecn.ECT0})
 		}
 		drive(New(testConfig(Shape, fairness)), streams...)
-		within(t, string(fairness)+": the lone flow's share", lone.delivered(counted)/testRate, want-0.02, want+0.02)
+		within(t, string(fairness)+": the lone flow's share", lone.delivered()/testRate, want-0.02, want+0.02)
 	}
 }
 
@@ -51,7 +51,7 @@ func TestUnequalFloodsAreCutToEqualShares(t *testing.T) {
 		large := &stream{host: 1, rate: 3 * testRate, ecn: ecn.ECT0}
 		small := &stream{host: 2, rate: 0.7 * testRate, ecn: ecn.ECT0}
 		drive(New(testConfig(mode, PerHost)), large, small)
-		within(t, "the smaller flood's share", small.delivered(counted)/testRate, 0.42, 0.58)
+		within(t, "the smaller flood's share", small.delivered()/testRate, 0.42, 0.58)
 	})
 }
 
@@ -76,7 +76,7 @@ func TestAFloodOfNewFlowsLeavesOtherHostsAlone(t *testing.T) {
 		within(t, "ping's loss", probe.fraction(Drop), 0, 0)
 		within(t, "the modest flow's loss", modest.fraction(Drop), 0, 0)
 		within(t, "ping's worst wait", probe.worstWait.Seconds(), 0, 0.030)
-		within(t, "the flood's share", flood.delivered(counted)/testRate, 0.65, 0.71)
+		within(t, "the flood's share", flood.delivered()/testRate, 0.65, 0.71)
 	})
 }
 

@@ -40,9 +40,9 @@ func (s *stream) size() int {
 	return s.bytes
 }
 
-// delivered is the rate in bits a second that got through in span.
-func (s *stream) delivered(span time.Duration) float64 {
-	return float64((s.verdicts[Accept]+s.verdicts[Mark])*s.size()*8) / span.Seconds()
+// delivered is the rate in bits a second that got through after the warm-up.
+func (s *stream) delivered() float64 {
+	return float64((s.verdicts[Accept]+s.verdicts[Mark])*s.size()*8) / counted.Seconds()
 }
 
 func (s *stream) fraction(verdict Verdict) float64 {

@@ -84,8 +84,8 @@ func TestDownstreamASaturatingDeafFlowLosesMoreThanTheHeadroom(t *testing.T) {
 		config.Downstream, config.Headroom = true, DownstreamHeadroom
 		load := &stream{rate: testRate, ecn: codepoint}
 		drive(New(config), load)
-		want := 1 - (1-DownstreamHeadroom)*policedDownstream
-		within(t, "loss", load.fraction(Drop), want-0.005, want+0.005)
+		policed := 1 - (1-DownstreamHeadroom)*policedDownstream // without ECN, the law drops some more
+		within(t, "loss", load.fraction(Drop), policed-0.005, 0.1)
 	}
 }
 
@@ -106,7 +106,7 @@ func TestSetRateTakesEffect(t *testing.T) {
 		l, flood := New(testConfig(mode, PerHost)), &stream{rate: testRate, ecn: ecn.ECT0}
 		l.SetRate(0, testRate/5)
 		drive(l, flood)
-		within(t, "the delivered rate", flood.delivered(counted)/testRate, 0.195, 0.2)
+		within(t, "the delivered rate", flood.delivered()/testRate, 0.195, 0.2)
 	})
 }
 

@@ -16,7 +16,7 @@ func TestShapedRate(t *testing.T) {
 		config.Rate = rate
 		flood := &stream{rate: 1.5 * rate, ecn: ecn.ECT0}
 		drive(New(config), flood)
-		within(t, "the shaped rate", flood.delivered(counted)/rate, 0.991, 0.999)
+		within(t, "the shaped rate", flood.delivered()/rate, 0.991, 0.999)
 	}
 }
 
