@@ -112,3 +112,11 @@ func TestDivideApproachesTheMaxMinShareFromBelow(t *testing.T) {
 		}
 	})
 }
+
+func TestAFloodWithoutECNBesideAFlowWithItLeavesTheLinkFull(t *testing.T) {
+	inBothModes(t, func(t *testing.T, mode Mode) {
+		flood, modest := &stream{rate: 2 * testRate}, &stream{rate: 0.4 * testRate, ecn: ecn.ECT0}
+		drive(New(testConfig(mode, PerHost)), flood, modest)
+		within(t, "the link's use", (flood.delivered()+modest.delivered())/testRate, 0.95, 1)
+	})
+}

@@ -211,7 +211,7 @@ func (l *Link) judge(now time.Duration, p *Packet, flow *account, standing stand
 	action := l.law.Decide(&l.judged)
 	if l.config.Fairness != NoFairness {
 		deserves := standing == above && !l.guard.spares(now, flow)
-		if action = l.signals.steer(action, bytes, l.path.Packet, deserves); action != aqm.Pass {
+		if action = l.signals.steer(action, &l.judged, l.path.Packet, deserves); action != aqm.Pass {
 			flow.signalled = now
 		}
 	}
