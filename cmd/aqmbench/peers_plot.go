@@ -63,7 +63,7 @@ func (c *comparison) plot() ([]byte, error) {
 	canvas := draw.New(image)
 	// Opaque, so that it also reads on a dark page.
 	canvas.SetColor(color.White)
-	canvas.Fill(canvas.Rectangle.Path())
+	canvas.Fill(canvas.Path())
 
 	var row []*plot.Plot
 	for i, panel := range peerPanels {

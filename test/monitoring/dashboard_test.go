@@ -45,7 +45,9 @@ type dashboard struct {
 		Targets []struct{ Expr string }
 	}
 	Annotations struct{ List []struct{ Name, Expr string } }
-	Templating  struct{ List []struct{ Name, Type, Query string } }
+	Templating  struct {
+		List []struct{ Name, Type, Query string }
+	}
 }
 
 func TestPrometheusScrapesALoadedDaemon(t *testing.T) {
@@ -66,30 +68,11 @@ func TestPrometheusScrapesALoadedDaemon(t *testing.T) {
 	server := startPrometheus(t, tb)
 	server.await(t, `count_over_time(aqmd_build_info[1m]) >= 8`)
 
-	t.Run("panels", func(t *testing.T) {
-		for _, panel := range board.Panels {
-			if len(panel.Targets) == 0 {
-				t.Errorf("%s has no query", panel.Title)
-			}
-			for _, target := range panel.Targets {
-				server.requireData(t, panel.Title, expand(target.Expr))
-			}
-		}
-	})
+	t.Run("panels", func(t *testing.T) { board.checkPanels(t, server) })
 	t.Run("the use panel shows the load", func(t *testing.T) {
 		server.await(t, "("+expand(board.query(t, "Use of the link"))+`) > 0.5 < 1.2 and on (direction) aqmd_flows{direction="up"}`)
 	})
-	t.Run("variables", func(t *testing.T) {
-		labelValues := regexp.MustCompile(`^label_values\((.+), (\w+)\)$`)
-		for _, variable := range board.Templating.List {
-			if parts := labelValues.FindStringSubmatch(expand(variable.Query)); parts != nil {
-				// Series that lack the label match the bare vector, and are left out.
-				server.requireData(t, variable.Name, fmt.Sprintf("%s unless on (%s) vector(0)", parts[1], parts[2]))
-			} else if variable.Type != "datasource" {
-				t.Errorf("%s: cannot read the query %q", variable.Name, variable.Query)
-			}
-		}
-	})
+	t.Run("variables", func(t *testing.T) { board.checkVariables(t, server) })
 	t.Run("a reload is annotated", func(t *testing.T) {
 		if err := daemon.Signal(syscall.SIGHUP); err != nil {
 			t.Fatal(err)
@@ -122,6 +105,31 @@ func TestPrometheusScrapesALoadedDaemon(t *testing.T) {
 		}
 		server.await(t, `ALERTS{alertname="AqmdDown"}`)
 	})
+}
+
+func (d dashboard) checkPanels(t *testing.T, server prometheus) {
+	t.Helper()
+	for _, panel := range d.Panels {
+		if len(panel.Targets) == 0 {
+			t.Errorf("%s has no query", panel.Title)
+		}
+		for _, target := range panel.Targets {
+			server.requireData(t, panel.Title, expand(target.Expr))
+		}
+	}
+}
+
+func (d dashboard) checkVariables(t *testing.T, server prometheus) {
+	t.Helper()
+	labelValues := regexp.MustCompile(`^label_values\((.+), (\w+)\)$`)
+	for _, variable := range d.Templating.List {
+		if parts := labelValues.FindStringSubmatch(expand(variable.Query)); parts != nil {
+			// Series that lack the label match the bare vector, and are left out.
+			server.requireData(t, variable.Name, fmt.Sprintf("%s unless on (%s) vector(0)", parts[1], parts[2]))
+		} else if variable.Type != "datasource" {
+			t.Errorf("%s: cannot read the query %q", variable.Name, variable.Query)
+		}
+	}
 }
 
 func (d dashboard) query(t *testing.T, title string) string {
