@@ -137,7 +137,17 @@ func (g *guard) review(now time.Duration, peak float64, idlePeriods int64, share
 		flow.strikes = min(max(flow.strikes+change, 0), mostStrikes)
 		flow.offeredAbove = false
 		if flow.deaf() {
-			flow.policer.Rate = g.policed * g.offered.Rate * shares.portion(flow)
+			flow.policer.Rate = g.policedRate(shares.portion(flow))
 		}
 	}
+}
+
+// policedRate is 0 for a share so small that TCP's least window exceeds it. Such
+// a flow looks deaf without being so, and policing would cost it every other packet.
+func (g *guard) policedRate(portion float64) float64 {
+	const leastPacketsPerSecond = 150
+	if rate := g.policed * g.offered.Rate * portion; rate >= leastPacketsPerSecond*g.packet {
+		return rate
+	}
+	return 0
 }
