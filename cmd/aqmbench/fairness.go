@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -99,16 +98,15 @@ func (r sharingRun) row(result trial.Result) []trial.Cell {
 	if r.share != (goal{}) {
 		share = r.cell(100*result.Share(0), r.share, atLeast)
 	}
-	mostLost := 0.0
-	if r.down {
-		mostLost = math.Inf(1)
+	lost := trial.Number(float64(result.Ping.Lost), 0)
+	if !r.down {
+		lost = lost.AtMost(0)
 	}
 	return []trial.Cell{
 		trial.Text(r.label()), goodput,
 		r.cell(trial.Milliseconds(result.Ping.P50), r.p50, atMost),
 		r.cell(trial.Milliseconds(result.Ping.P99), r.p99, atMost),
-		trial.Number(float64(result.Ping.Lost), 0).AtMost(mostLost),
-		ownRTT, share,
+		lost, ownRTT, share,
 	}
 }
 

@@ -133,12 +133,11 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 	switch {
 	case verdict == Drop:
 		l.count(Drop, bytes, segments(p))
-		l.model.dropped(now)
 	case l.shaper != nil:
 		l.hold(now, p, flow, standing, verdict)
 		return Hold
 	default:
-		l.model.admit(now, bytes, backlog > l.guard.ceiling/2)
+		l.model.admit(bytes, backlog > l.guard.ceiling/2)
 		l.count(verdict, bytes, segments(p))
 		l.stats.Delay.observe(l.timeFor(backlog), segments(p))
 	}

@@ -11,8 +11,8 @@ const (
 	// holds more, and the model must not remember an overload for long after it.
 	longestModel = 2 * time.Second
 
-	// After a drop, the model keeps its whole headroom for this long.
-	dropMemory = 150 * time.Millisecond
+	// floodLoad is more than TCP ever offers for long, in capacities.
+	floodLoad = 1.5
 )
 
 // A model is the bottleneck's queue, as a link that holds no packets infers it.
@@ -20,11 +20,11 @@ const (
 // It drains a little slower than the bottleneck, so that it errs towards
 // signalling. But on a short path TCP's smallest windows fill the link however
 // many packets are marked, and that slack alone would then carry the model up
-// to the guard. So once marks have the queue in hand, the slack is waived.
+// to the guard. So once the law has the queue in hand, the slack is waived, except under a flood.
 type model struct {
 	ratemeter.Bucket
 	cautious, exact float64 // bytes a second
-	cautiousUntil   time.Duration
+	flooded         bool
 }
 
 func (m *model) setRate(config *Config, capacity float64) {
@@ -36,12 +36,13 @@ func (m *model) setRate(config *Config, capacity float64) {
 }
 
 // admit adds a packet. high says that the backlog is well into the law's range.
-func (m *model) admit(now time.Duration, bytes float64, high bool) {
+func (m *model) admit(bytes float64, high bool) {
 	m.Add(bytes, m.cautious*float64(longestModel/time.Second))
 	m.Rate = m.cautious
-	if high && now >= m.cautiousUntil {
+	if high && !m.flooded {
 		m.Rate = m.exact
 	}
 }
 
-func (m *model) dropped(now time.Duration) { m.cautiousUntil = now + dropMemory }
+// offer takes the recent load, in bytes a second.
+func (m *model) offer(rate float64) { m.flooded = rate > floodLoad*m.cautious }

@@ -40,6 +40,7 @@ func (l *Link) endPeriod(now time.Duration) {
 
 	kept := l.shares.update(elapsed, memoryPeriods*p.length, l.path.Capacity)
 	l.signals.fade(kept)
+	l.model.offer(l.shares.offered())
 	l.guard.review(now, p.peak, max(int64(elapsed/p.length)-1, 0), l.shares)
 	p.peak = 0
 

@@ -130,6 +130,14 @@ func (s *shares) portion(flow *account) float64 {
 	return min(flow.entitled()*flow.usage/s.whole.usage/s.handedOut, 1)
 }
 
+// offered is the recent load in bytes a second.
+func (s *shares) offered() float64 {
+	if s.window == 0 {
+		return 0
+	}
+	return s.whole.usage / s.window
+}
+
 // update recomputes the shares, then ages all usage and returns the fraction kept.
 func (s *shares) update(elapsed, memory time.Duration, capacity float64) (kept float64) {
 	s.window += elapsed.Seconds()
