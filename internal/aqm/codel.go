@@ -96,9 +96,9 @@ func (c *codel) controlLaw(from time.Duration) time.Duration {
 	return from + time.Duration(float64(c.interval)/math.Sqrt(c.count))
 }
 
-// Ceiling leaves room for the swings that CoDel lets pass within an interval.
+// Ceiling leaves room for the queue that many flows build while the count ramps up.
 func (c *codel) Ceiling() float64 {
-	return max((c.target+c.interval/4).Seconds()*c.link.Capacity, 10*c.link.Packet)
+	return max((c.target+c.interval).Seconds()*c.link.Capacity, 10*c.link.Packet)
 }
 
 func (c *codel) State(values []float64) []float64 { return append(values, oneIf(c.dropping), c.count) }

@@ -32,7 +32,9 @@ const signalSpacing = 150 * time.Millisecond
 
 // Deaf flows are held to their share of this much of the capacity. BBR sends a
 // little more than gets through, and downstream all of that uses the bottleneck.
+// A law that works on a standing queue must be left one, or the guard would take its place.
 const (
+	policedOverQueue  = 1.25
 	policedUpstream   = 1
 	policedDownstream = 0.96
 )
@@ -58,8 +60,11 @@ func newGuard(config *Config) guard {
 	switch {
 	case config.Downstream:
 		g.policed = policedDownstream
-	case config.Mode != Shape:
+	case config.Mode == Shape:
+	case config.Law.AimsBelowRate:
 		g.policed = policedUpstream
+	default:
+		g.policed = policedOverQueue
 	}
 	return g
 }
