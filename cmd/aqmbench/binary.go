@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/cli"
-	"aqmd/internal/testbed"
 )
 
 // withDaemon gives command the --aqmd flag, and makes run its body. run gets the

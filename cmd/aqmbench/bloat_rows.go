@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
+	"aqmd/internal/config/units"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
-	"aqmd/internal/units"
 )
 
 // The link of every row that names no other.

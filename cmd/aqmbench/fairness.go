@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/cli"
 	"aqmd/internal/ecn"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
 )
 
 // A goal is an upstream bound in virtual and in shape mode. The zero value is none.

@@ -10,11 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
-	"aqmd/internal/testbed"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/trial"
+	"aqmd/internal/config/tomlfile"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/cli"
-	"aqmd/internal/trial"
 )
 
 type peersOptions struct {

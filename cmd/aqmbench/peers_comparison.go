@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
 )
 
 // An emulated processor keeps up with this rate.

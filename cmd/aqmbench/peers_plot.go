@@ -13,7 +13,7 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
 
-	"aqmd/internal/trial"
+	"aqmd/internal/bench/trial"
 )
 
 // A peerPanel is one column of the plot. Every load is a row, and every peer a bar in it.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/trial"
+	"aqmd/internal/bench/trial"
 )
 
 func TestOnlySelectsPeersAndLoads(t *testing.T) {

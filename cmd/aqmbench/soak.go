@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/soak"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/cli"
-	"aqmd/internal/soak"
-	"aqmd/internal/trial"
 )
 
 func newSoakCommand() *cobra.Command {

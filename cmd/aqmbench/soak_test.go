@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"aqmd/internal/soak"
+	"aqmd/internal/bench/soak"
 )
 
 func TestSoakTableFailsOnALeak(t *testing.T) {

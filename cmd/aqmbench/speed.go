@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/speed"
 	"aqmd/internal/cli"
-	"aqmd/internal/speed"
 )
 
 type speedFlags struct {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/cli"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
-	"aqmd/internal/units"
+	"aqmd/internal/config/units"
 )
 
 type tryOptions struct {

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
+	"aqmd/internal/config/units"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
-	"aqmd/internal/units"
 )
 
 // parseGroup reads the value of --flows, such as "4,bbr,ecn,down".

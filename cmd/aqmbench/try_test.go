@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/trial"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
-	"aqmd/internal/trial"
 )
 
 func TestParseLoads(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"aqmd/internal/aqm"
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
-	"aqmd/internal/units"
+	"aqmd/internal/config/units"
 )
 
 func newAlgorithmsCommand() *cobra.Command {

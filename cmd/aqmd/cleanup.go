@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/daemon"
-	"aqmd/internal/firewall"
+	"aqmd/internal/daemon/firewall"
 )
 
 func newCleanupCommand() *cobra.Command {

@@ -7,12 +7,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/cli"
-	"aqmd/internal/demo"
+	"aqmd/internal/cli/demo"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
 )
 
 type demoFlags struct {

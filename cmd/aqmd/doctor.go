@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/cli/doctor"
 	"aqmd/internal/config"
-	"aqmd/internal/doctor"
 )
 
 func newDoctorCommand() *cobra.Command {

@@ -6,9 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
-	"aqmd/internal/sqm"
-	"aqmd/internal/terminal"
-	"aqmd/internal/textfile"
+	"aqmd/internal/cli/terminal"
+	"aqmd/internal/config/sqm"
+	"aqmd/internal/config/textfile"
 )
 
 func newImportSQMCommand() *cobra.Command {

@@ -11,8 +11,8 @@ import (
 
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
-	"aqmd/internal/status"
-	"aqmd/internal/units"
+	"aqmd/internal/config/units"
+	"aqmd/internal/daemon/status"
 )
 
 // Shorter windows show mostly noise.

@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/cli/advice"
 	"aqmd/internal/config"
+	"aqmd/internal/config/units"
 	"aqmd/internal/tune"
-	"aqmd/internal/tune/advice"
-	"aqmd/internal/units"
 )
 
 type tuneFlags struct {

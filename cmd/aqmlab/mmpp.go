@@ -14,8 +14,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/config/units"
 	"aqmd/internal/lab/mmpp"
-	"aqmd/internal/units"
 )
 
 func newMMPPCommand() *cobra.Command {

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/lab/papers"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/runner"
-	"aqmd/internal/tomlfile"
 )
 
 func newPapersCommand() *cobra.Command {

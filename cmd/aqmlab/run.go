@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/lab/fluid"
 	"aqmd/internal/lab/kernel"
 	"aqmd/internal/lab/packetsim"
@@ -18,7 +19,6 @@ import (
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/runner"
 	"aqmd/internal/lab/scenario"
-	"aqmd/internal/tomlfile"
 )
 
 // engines lists the engines, the default first.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/ratemeter"
-	"aqmd/internal/tomlfile"
 )
 
 // CustomFraming is the FramingName of raw framing whose overhead the user gave.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"aqmd/internal/aqm"
-	"aqmd/internal/tomlfile"
+	"aqmd/internal/config/tomlfile"
 )
 
 // loadKeys are parameters that describe the traffic and not the law. They mean

@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 	"aqmd/internal/link"
 	"aqmd/internal/ratemeter"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
 )
 
 // A reader holds what one link must be checked against in the others.

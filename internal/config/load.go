@@ -15,8 +15,8 @@ import (
 	"strings"
 	"unicode"
 
-	"aqmd/internal/textfile"
-	"aqmd/internal/tomlfile"
+	"aqmd/internal/config/textfile"
+	"aqmd/internal/config/tomlfile"
 )
 
 const noLinks = `no link is configured: add [[link]] with interface = "wan", and below it [link.up] with rate = "20mbit"`

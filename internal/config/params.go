@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"aqmd/internal/aqm"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 )
 
 // ParseLaw finds a law by name. Its error lists the laws.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/config/units"
 	"aqmd/internal/ratemeter"
-	"aqmd/internal/units"
 )
 
 // Resolved is a Config as `aqmd check` prints it, with the laws' defaults filled in.

@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"aqmd/internal/config"
+	"aqmd/internal/config/units"
+	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/metrics"
 	"aqmd/internal/datapath"
-	"aqmd/internal/firewall"
-	"aqmd/internal/metrics"
-	"aqmd/internal/units"
 )
 
 // apply moves from whatever runs to next. After an error the state lies between

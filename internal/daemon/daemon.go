@@ -15,9 +15,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmd/internal/config"
-	"aqmd/internal/firewall"
-	"aqmd/internal/metrics"
-	"aqmd/internal/status"
+	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/metrics"
+	"aqmd/internal/daemon/status"
 )
 
 // tick is how often the daemon looks at its table and interfaces. Polling needs

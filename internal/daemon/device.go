@@ -6,8 +6,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"aqmd/internal/netdev"
-	"aqmd/internal/status"
+	"aqmd/internal/daemon/netdev"
+	"aqmd/internal/daemon/status"
 )
 
 // A device is what the daemon knows of a link's interface. Rules match it by

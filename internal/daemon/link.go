@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"aqmd/internal/config"
+	"aqmd/internal/daemon/status"
 	"aqmd/internal/datapath"
 	"aqmd/internal/ratemeter"
-	"aqmd/internal/status"
 )
 
 // A managedLink is one direction of one interface, for as long as the config names it.

@@ -5,8 +5,8 @@ import (
 	"os"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/daemon/status"
 	"aqmd/internal/link"
-	"aqmd/internal/status"
 )
 
 // report describes the daemon as it is now, not as of the last tick.

@@ -2,7 +2,7 @@ package daemon
 
 import (
 	"aqmd/internal/config"
-	"aqmd/internal/firewall"
+	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/link"
 )
 

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"aqmd/internal/firewall"
+	"aqmd/internal/config/units"
+	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/link"
-	"aqmd/internal/units"
 )
 
 // refresh reads the table and the interfaces, and mends what it can.

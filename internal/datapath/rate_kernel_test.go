@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
 )
 
 // wanRate is the median rate at which bits leave by wan, over short windows, so

@@ -20,10 +20,10 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/testbed/kerneltest"
+	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/ecn"
-	"aqmd/internal/firewall"
-	"aqmd/internal/testbed"
-	"aqmd/internal/testbed/kerneltest"
 )
 
 // A rig is a path on the router's way up, fed by aqmd's own rules.

@@ -12,10 +12,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/testbed/kerneltest"
 	"aqmd/internal/ecn"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
-	"aqmd/internal/testbed/kerneltest"
 )
 
 // eachPath runs a test for both ways of setting CE, in each of the modes.

@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/config"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
 )
 
 func TestAChangedTableIsRestored(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/testbed"
 )
 
 // BenchmarkIdle reports what two links cost with no traffic, under systemd's watchdog:

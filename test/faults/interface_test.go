@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/daemon/status"
 	"aqmd/internal/ecn"
-	"aqmd/internal/status"
-	"aqmd/internal/testbed"
 )
 
 func (r *router) expectState(want status.State) {

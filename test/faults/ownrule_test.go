@@ -10,8 +10,8 @@ import (
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
 )
 
 const ownQueue = 7

@@ -16,8 +16,8 @@ import (
 	"github.com/google/gopacket/layers"
 	"golang.org/x/sys/unix"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
 )
 
 // paths are the ways in which a packet can go through the daemon.

@@ -19,7 +19,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/verdict"
 )
 

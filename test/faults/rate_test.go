@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/testbed"
 )
 
 func TestARateAboveTheRealOneGetsAHint(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
 )
 
 var lanLink = strings.Replace(roomy, `"wan"`, `"lan"`, 1)

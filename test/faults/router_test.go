@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/status"
-	"aqmd/internal/testbed"
-	"aqmd/internal/testbed/kerneltest"
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/testbed/kerneltest"
+	"aqmd/internal/daemon/status"
 )
 
 // patience bounds waits whose length no test is about. It suits an emulated machine.

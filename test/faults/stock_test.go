@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
-	"aqmd/internal/testbed"
 )
 
 // requireVM guards tests that change the whole machine. Such tests do not run in parallel.

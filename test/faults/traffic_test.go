@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"aqmd/internal/soak"
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/soak"
+	"aqmd/internal/bench/testbed"
 )
 
 // The router sends a few small packets of its own, for IPv6's sake.

@@ -19,8 +19,8 @@ import (
 
 	"github.com/prometheus/common/model"
 
-	"aqmd/internal/testbed"
-	"aqmd/internal/testbed/kerneltest"
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/testbed/kerneltest"
 )
 
 const (

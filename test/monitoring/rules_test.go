@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"aqmd/internal/testbed/kerneltest"
+	"aqmd/internal/bench/testbed/kerneltest"
 )
 
 const (

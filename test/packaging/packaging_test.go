@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"aqmd/internal/bench/testbed/kerneltest"
 	"aqmd/internal/config"
-	"aqmd/internal/testbed/kerneltest"
 )
 
 const (

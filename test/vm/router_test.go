@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/status"
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/daemon/status"
 )
 
 const (

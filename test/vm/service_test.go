@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"aqmd/internal/status"
-	"aqmd/internal/testbed"
-	"aqmd/internal/testbed/kerneltest"
+	"aqmd/internal/bench/testbed"
+	"aqmd/internal/bench/testbed/kerneltest"
+	"aqmd/internal/daemon/status"
 )
 
 const (

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
-	"aqmd/internal/units"
 )
 
 const engineName = "fluid"

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/cli/advice"
 	"aqmd/internal/config"
 	"aqmd/internal/tune"
-	"aqmd/internal/tune/advice"
 )
 
 const packetBytes = 1000

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"slices"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/config"
+	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
-	"aqmd/internal/testbed"
-	"aqmd/internal/units"
 )
 
 // Limits of one machine that is sender, router, path and receiver at once.

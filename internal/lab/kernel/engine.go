@@ -12,10 +12,10 @@ import (
 	"slices"
 	"time"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
-	"aqmd/internal/testbed"
 )
 
 const engineName = "kernel"

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"aqmd/internal/bench/testbed/kerneltest"
 	"aqmd/internal/lab/result"
-	"aqmd/internal/testbed/kerneltest"
 )
 
 func TestAScenarioOnRealTCP(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 
-	"aqmd/internal/testbed"
+	"aqmd/internal/bench/testbed"
 )
 
 // A lossyLine drops at random what reaches the receiver, and so after every queue.

@@ -12,13 +12,13 @@ import (
 	"syscall"
 	"time"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/config"
-	"aqmd/internal/firewall"
+	"aqmd/internal/config/units"
+	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/status"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
-	"aqmd/internal/status"
-	"aqmd/internal/testbed"
-	"aqmd/internal/units"
 )
 
 // Bytes of a packet on the wire that are not payload.

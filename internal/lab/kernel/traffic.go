@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"time"
 
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
 	"aqmd/internal/lab/scenario"
-	"aqmd/internal/testbed"
 )
 
 // maxOpenTransfers bounds the sockets of a class whose transfers arrive faster than they end.

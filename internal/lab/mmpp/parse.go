@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"aqmd/internal/aqm"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 )
 
 // Load reads a model file.

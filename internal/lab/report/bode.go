@@ -8,10 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/tune"
-	"aqmd/internal/units"
 )
 
 // A linearised loop is one link's law and flows in one run.

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
-	"aqmd/internal/units"
 )
 
 type table struct {

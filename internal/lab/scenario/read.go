@@ -9,8 +9,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 )
 
 // Limits of a file. An engine may have tighter ones.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 )
 
 // sweptKeys may hold a list of values to sweep.

@@ -8,9 +8,9 @@ import (
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/config"
+	"aqmd/internal/config/tomlfile"
+	"aqmd/internal/config/units"
 	"aqmd/internal/link"
-	"aqmd/internal/tomlfile"
-	"aqmd/internal/units"
 )
 
 // defaultBuffer is a bloated modem's.

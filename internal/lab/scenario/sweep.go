@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"aqmd/internal/tomlfile"
+	"aqmd/internal/config/tomlfile"
 )
 
 // A sweep is the lists that stand where one value belongs. Lists with the same

@@ -1,0 +1,136 @@
+package metrics
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/daemon/status"
+)
+
+func request(report status.Report, method, path string) *httptest.ResponseRecorder {
+	response := httptest.NewRecorder()
+	Handler(func() status.Report { return report }).ServeHTTP(response, httptest.NewRequest(method, path, http.NoBody))
+	return response
+}
+
+func scrape(t *testing.T, report status.Report) string {
+	t.Helper()
+	response := request(report, http.MethodGet, "/metrics")
+	if response.Code != http.StatusOK {
+		t.Fatalf("status %d: %s", response.Code, response.Body)
+	}
+	return response.Body.String()
+}
+
+// everyLaw is a report with one link for each law.
+func everyLaw() status.Report {
+	report := status.Report{WarningCounts: map[string]int{"table": 0}}
+	for _, spec := range aqm.All() {
+		link := status.Link{Interface: spec.Name, Direction: "up", AQM: spec.Name}
+		for _, gauge := range spec.Gauges {
+			link.Law = append(link.Law, status.Gauge{Name: gauge.Name})
+		}
+		report.Links = append(report.Links, link)
+	}
+	return report
+}
+
+func TestEveryLawsMetricsPassTheLinter(t *testing.T) {
+	text := scrape(t, everyLaw())
+	problems, err := promlint.New(strings.NewReader(text)).Lint()
+	if err != nil || len(problems) > 0 {
+		t.Errorf("%v %v", err, problems)
+	}
+
+	if _, err := exec.LookPath("promtool"); err != nil && os.Getenv("CI") != "true" {
+		t.Skip("promtool is not installed")
+	}
+	promtool := exec.Command("promtool", "check", "metrics")
+	promtool.Stdin = strings.NewReader(text)
+	if output, err := promtool.CombinedOutput(); err != nil {
+		t.Errorf("promtool: %v: %s", err, output)
+	}
+}
+
+func TestTheManualNamesEveryMetric(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/metrics.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, match := range regexp.MustCompile(`# TYPE (aqmd_\w+)`).FindAllStringSubmatch(scrape(t, everyLaw()), -1) {
+		if name := match[1]; !strings.HasPrefix(name, "aqmd_law_") && !strings.Contains(string(manual), "`"+name+"`") {
+			t.Errorf("docs/metrics.md lacks %s", name)
+		}
+	}
+}
+
+func TestAReportBecomesSeries(t *testing.T) {
+	text := scrape(t, status.Report{
+		TableRestores: 2,
+		Reloads:       status.Reloads{Succeeded: 3, Failed: 1, LastError: "no"},
+		WarningCounts: map[string]int{"reload": 1},
+		Links: []status.Link{{
+			Interface: `w"n\`, Direction: "down", State: status.Waiting, Rate: 8000,
+			Packets: status.Verdicts{Accept: 5, Mark: 6, Drop: 7}, Bytes: status.Verdicts{Mark: 600},
+			Bypassed: 8, GuardDrops: 4, OverflowDrops: 3,
+			Delay: status.Histogram{Bounds: []float64{0.001, 0.01}, Counts: []uint64{1, 2, 8}, Sum: 0.5},
+			Law:   []status.Gauge{{Name: "virtual_queue_bytes", Value: 9}},
+		}},
+	})
+	for _, want := range []string{
+		`aqmd_table_restores_total 2`,
+		`aqmd_reloads_total{result="success"} 3`,
+		`aqmd_last_reload_successful 0`,
+		`aqmd_warnings{kind="reload"} 1`,
+		`aqmd_link_managed{LINK} 0`,
+		`aqmd_link_rate_bytes_per_second{LINK} 1000`,
+		`aqmd_packets_total{LINK,verdict="drop"} 7`,
+		`aqmd_bytes_total{LINK,verdict="mark"} 600`,
+		`aqmd_bypassed_packets_total{LINK} 8`,
+		`aqmd_guard_drops_total{LINK} 4`,
+		`aqmd_overflow_drops_total{LINK} 3`,
+		`aqmd_queue_delay_seconds_bucket{LINK,le="0.01"} 3`,
+		`aqmd_queue_delay_seconds_bucket{LINK,le="+Inf"} 11`,
+		`aqmd_law_virtual_queue_bytes{LINK} 9`,
+	} {
+		want = strings.Replace(want, "LINK", `direction="down",interface="w\"n\\"`, 1)
+		if !strings.Contains(text, "\n"+want+"\n") {
+			t.Errorf("no line %s", want)
+		}
+	}
+}
+
+func TestEndpoints(t *testing.T) {
+	for _, test := range []struct {
+		ready        bool
+		method, path string
+		want         int
+	}{
+		{true, http.MethodGet, "/-/ready", http.StatusOK},
+		{true, http.MethodHead, "/-/ready", http.StatusOK},
+		{false, http.MethodGet, "/-/ready", http.StatusServiceUnavailable},
+		{false, http.MethodGet, "/status", http.StatusOK},
+		{false, http.MethodGet, "/", http.StatusOK},
+		{true, http.MethodPost, "/status", http.StatusMethodNotAllowed},
+		{true, http.MethodDelete, "/metrics", http.StatusMethodNotAllowed},
+		{true, http.MethodGet, "/debug/pprof/", http.StatusNotFound},
+	} {
+		if got := request(status.Report{Ready: test.ready}, test.method, test.path).Code; got != test.want {
+			t.Errorf("%+v: got %d", test, got)
+		}
+	}
+
+	var report status.Report
+	if err := json.Unmarshal(request(status.Report{PID: 7}, http.MethodGet, "/status").Body.Bytes(), &report); err != nil || report.PID != 7 {
+		t.Errorf("/status gave %+v, %v", report, err)
+	}
+}
