@@ -10,7 +10,6 @@ import (
 	"aqmd/internal/aqm"
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
-	"aqmd/internal/config/units"
 )
 
 func newAlgorithmsCommand() *cobra.Command {
@@ -71,8 +70,8 @@ func describeLaw(spec *aqm.Spec) lawDescription {
 
 func describeValues(param aqm.Param) string {
 	between := func(unit aqm.Unit) string {
-		return units.FormatValue(aqm.Value{Number: param.Min, Unit: unit}) + " to " +
-			units.FormatValue(aqm.Value{Number: param.Max, Unit: unit})
+		return config.FormatValue(aqm.Value{Number: param.Min, Unit: unit}) + " to " +
+			config.FormatValue(aqm.Value{Number: param.Max, Unit: unit})
 	}
 	switch param.Kind {
 	case aqm.Duration:

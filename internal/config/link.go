@@ -190,7 +190,7 @@ func (s *side) checkCombinations(local bool) {
 		s.errorf("mode", `%q does not suit %s, which holds packets in two queues: allowed is "shape"`, s.Mode, s.Law.Name)
 	}
 	if typical := s.TypicalLink(); s.Mode == link.Shape && typical.Buffer > link.MaxHeld*typical.Packet {
-		s.errorf("buffer", `%s is more than a shaper can hold: allowed are at most %d packets`, units.FormatValue(s.Buffer), link.MaxHeld)
+		s.errorf("buffer", `%s is more than a shaper can hold: allowed are at most %d packets`, FormatValue(s.Buffer), link.MaxHeld)
 	}
 	if s.CE == CEByRewrite && s.GSO == GSOOn {
 		s.errorf("gso", `"on" does not work with ce "rewrite", which would break a GSO packet's checksums: allowed are "auto" and "off"`)

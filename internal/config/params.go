@@ -128,8 +128,8 @@ func parseParam(param aqm.Param, text string) (aqm.Value, error) {
 func inRange(param aqm.Param, text string, value aqm.Value) (aqm.Value, error) {
 	if value.Number < param.Min || value.Number > param.Max {
 		return aqm.Value{}, fmt.Errorf("%s is out of range: allowed are %s to %s", text,
-			units.FormatValue(aqm.Value{Number: param.Min, Unit: value.Unit}),
-			units.FormatValue(aqm.Value{Number: param.Max, Unit: value.Unit}))
+			FormatValue(aqm.Value{Number: param.Min, Unit: value.Unit}),
+			FormatValue(aqm.Value{Number: param.Max, Unit: value.Unit}))
 	}
 	return value, nil
 }
@@ -142,7 +142,7 @@ var queueSizeLimits = map[aqm.Unit]aqm.Param{
 }
 
 func parseQueueSize(param aqm.Param, text string) (aqm.Value, error) {
-	size, err := units.ParseQueueSize(text)
+	size, err := ParseValue(text)
 	if err != nil || size.Number == 0 && param.AllowZero {
 		return size, err
 	}
@@ -154,5 +154,5 @@ func FormatParam(param aqm.Param, value aqm.Value) string {
 	if param.Kind == aqm.Switch {
 		return fmt.Sprint(value.Number != 0)
 	}
-	return units.FormatValue(value)
+	return FormatValue(value)
 }

@@ -128,7 +128,7 @@ func (d *Direction) rows(local bool) [][2]string {
 		rows = append(rows, [2]string{"  " + param.Name, text})
 	}
 	if d.Buffer.Number > 0 {
-		rows = append(rows, [2]string{"buffer", units.FormatValue(d.Buffer)})
+		rows = append(rows, [2]string{"buffer", FormatValue(d.Buffer)})
 	}
 	return append(rows,
 		[2]string{"guard", fmt.Sprint(d.Guard)},

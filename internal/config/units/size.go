@@ -6,14 +6,29 @@ import (
 	"regexp"
 	"strings"
 	"time"
-
-	"aqmd/internal/aqm"
 )
 
 var (
 	bytesPattern   = regexp.MustCompile(`(?i)^(?:(k|m|g)(i?))?(?:b|bytes?)$`)
 	packetsPattern = regexp.MustCompile(`(?i)^(p|pkts?|packets?)$`)
 )
+
+// A Unit is what a Value counts.
+type Unit uint8
+
+// The units.
+const (
+	Plain Unit = iota
+	Seconds
+	Bytes
+	Packets
+)
+
+// A Value is a number in the unit that the user chose.
+type Value struct {
+	Number float64
+	Unit   Unit
+}
 
 // seconds reads q as a time.
 func (q quantity) seconds() (float64, bool) {
@@ -63,29 +78,29 @@ func ParseDuration(text string) (time.Duration, error) {
 }
 
 // ParseQueueSize reads a time (5ms), bytes (30kB) or packets (50p), none negative.
-func ParseQueueSize(text string) (aqm.Value, error) {
+func ParseQueueSize(text string) (Value, error) {
 	const want = `a queue size: a time ("5ms"), bytes ("30kB") or packets ("50p")`
 	q, err := parseQuantity(text, want)
 	if err != nil {
-		return aqm.Value{}, err
+		return Value{}, err
 	}
 	if q.scaled(0) < 0 {
-		return aqm.Value{}, fmt.Errorf("%q is a negative queue size", text)
+		return Value{}, fmt.Errorf("%q is a negative queue size", text)
 	}
 	// A lone m could be minutes, milliseconds or megabytes.
 	if seconds, ok := q.seconds(); ok && !strings.EqualFold(q.unit, "m") {
-		return aqm.Value{Number: seconds, Unit: aqm.Seconds}, nil
+		return Value{Number: seconds, Unit: Seconds}, nil
 	}
 	if match := bytesPattern.FindStringSubmatch(q.unit); match != nil {
-		return aqm.Value{Number: q.withPrefix(match[1], match[2] != ""), Unit: aqm.Bytes}, nil
+		return Value{Number: q.withPrefix(match[1], match[2] != ""), Unit: Bytes}, nil
 	}
 	switch {
 	case packetsPattern.MatchString(q.unit) || q.unit == "" && q.scaled(0) == 0:
-		return aqm.Value{Number: q.scaled(0), Unit: aqm.Packets}, nil
+		return Value{Number: q.scaled(0), Unit: Packets}, nil
 	case q.unit == "":
-		return aqm.Value{}, fmt.Errorf(`%q has no unit: write "%[2]sms" for a time, "%[2]sB" for bytes or "%[2]sp" for packets`, text, q)
+		return Value{}, fmt.Errorf(`%q has no unit: write "%[2]sms" for a time, "%[2]sB" for bytes or "%[2]sp" for packets`, text, q)
 	}
-	return aqm.Value{}, fmt.Errorf("%q is not %s", text, want)
+	return Value{}, fmt.Errorf("%q is not %s", text, want)
 }
 
 func formatSeconds(seconds float64, significant int, space string) string {
@@ -106,14 +121,14 @@ func DisplayBytes(bytes float64) string {
 	return formatScaled(bytes, 3, []step{{1e12, " TB"}, {1e9, " GB"}, {1e6, " MB"}, {1e3, " kB"}, {1, " B"}})
 }
 
-// FormatValue writes a law's parameter as a setting, in the unit that it carries.
-func FormatValue(value aqm.Value) string {
+// FormatValue writes a value as a setting, in the unit that it carries.
+func FormatValue(value Value) string {
 	switch value.Unit {
-	case aqm.Seconds:
+	case Seconds:
 		return formatSeconds(value.Number, 10, "")
-	case aqm.Bytes:
+	case Bytes:
 		return formatScaled(value.Number, 10, []step{{1e6, "MB"}, {1e3, "kB"}, {1, "B"}})
-	case aqm.Packets:
+	case Packets:
 		return FormatNumber(value.Number) + "p"
 	default:
 		return FormatNumber(value.Number)

@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
-
-	"aqmd/internal/aqm"
 )
 
 func TestSpellingsOfOneRate(t *testing.T) {
@@ -93,10 +91,10 @@ func TestTimesAndSizes(t *testing.T) {
 			t.Errorf("ParseDuration(%q) = %v, %v", text, got, err)
 		}
 	}
-	for text, want := range map[string]aqm.Value{
-		"5ms": {Number: 0.005, Unit: aqm.Seconds}, "30kB": {Number: 30e3, Unit: aqm.Bytes},
-		"64 KiB": {Number: 65536, Unit: aqm.Bytes}, "1500 bytes": {Number: 1500, Unit: aqm.Bytes},
-		"50p": {Number: 50, Unit: aqm.Packets}, "50 Packets": {Number: 50, Unit: aqm.Packets},
+	for text, want := range map[string]Value{
+		"5ms": {Number: 0.005, Unit: Seconds}, "30kB": {Number: 30e3, Unit: Bytes},
+		"64 KiB": {Number: 65536, Unit: Bytes}, "1500 bytes": {Number: 1500, Unit: Bytes},
+		"50p": {Number: 50, Unit: Packets}, "50 Packets": {Number: 50, Unit: Packets},
 	} {
 		if got, err := ParseQueueSize(text); got != want || err != nil {
 			t.Errorf("ParseQueueSize(%q) = %v, %v", text, got, err)
@@ -124,7 +122,7 @@ func TestFormattedSettingsReadBack(t *testing.T) {
 		if got, err := ParseDuration(FormatDuration(time.Duration(number))); got != time.Duration(number) || err != nil {
 			t.Fatalf("%s read back as %v, %v", FormatDuration(time.Duration(number)), got, err)
 		}
-		size := aqm.Value{Number: number, Unit: rapid.SampledFrom([]aqm.Unit{aqm.Seconds, aqm.Bytes, aqm.Packets}).Draw(t, "unit")}
+		size := Value{Number: number, Unit: rapid.SampledFrom([]Unit{Seconds, Bytes, Packets}).Draw(t, "unit")}
 		if got, err := ParseQueueSize(FormatValue(size)); got != size || err != nil {
 			t.Fatalf("%s read back as %v, %v", FormatValue(size), got, err)
 		}
@@ -143,7 +141,7 @@ func FuzzParse(f *testing.F) {
 		if duration, err := ParseDuration(text); err == nil && duration < 0 {
 			t.Errorf("duration %v", duration)
 		}
-		if size, err := ParseQueueSize(text); err == nil && (size.Number < 0 || !finite(size.Number) || size.Unit == aqm.Plain) {
+		if size, err := ParseQueueSize(text); err == nil && (size.Number < 0 || !finite(size.Number) || size.Unit == Plain) {
 			t.Errorf("size %v", size)
 		}
 		if number, err := ParseNumber(text); err == nil && !finite(number) {

@@ -181,7 +181,7 @@ func daemonConfig(s *scenario.Scenario, rate float64) []byte {
 	fmt.Fprintf(&text, "rate = %q\nheadroom = %v\nguard = %v\n", units.FormatRate(rate), settings.Headroom, !settings.NoGuard)
 	fmt.Fprintf(&text, "mode = %q\nfairness = %q\naqm = %q\n", settings.Mode, settings.Fairness, settings.Law.Name)
 	if settings.Buffer.Number > 0 {
-		fmt.Fprintf(&text, "buffer = %q\n", units.FormatValue(settings.Buffer))
+		fmt.Fprintf(&text, "buffer = %q\n", config.FormatValue(settings.Buffer))
 	}
 	for _, param := range settings.Law.Params {
 		if value, given := settings.Params[param.Name]; given {

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"aqmd/internal/aqm"
 	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/config/units"
 )
@@ -98,7 +97,7 @@ func parseRate(text string) (float64, error) {
 func packetsBetween(least, most int) func(string) (int, error) {
 	return func(text string) (int, error) {
 		number, err := units.ParseNumber(text)
-		if size, sizeErr := units.ParseQueueSize(text); sizeErr == nil && size.Unit == aqm.Packets {
+		if size, sizeErr := units.ParseQueueSize(text); sizeErr == nil && size.Unit == units.Packets {
 			number, err = size.Number, nil
 		}
 		if err != nil || number != math.Trunc(number) || number < float64(least) || number > float64(most) {

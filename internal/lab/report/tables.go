@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"aqmd/internal/config"
 	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
@@ -142,13 +143,13 @@ func describeLink(s *scenario.Scenario, index int) []string {
 	if l.Loss > 0 {
 		loss = percent(l.Loss)
 	}
-	config := s.LinkConfig(index)
-	params := l.Law.Resolve(config.LawLink(), l.Params)
+	built := s.LinkConfig(index)
+	params := l.Law.Resolve(built.LawLink(), l.Params)
 	var settings []string
 	for _, name := range slices.Sorted(maps.Keys(params)) {
-		settings = append(settings, name+"="+units.FormatValue(params[name]))
+		settings = append(settings, name+"="+config.FormatValue(params[name]))
 	}
-	return []string{l.Name, rate, units.FormatValue(l.Buffer), loss, l.Law.Name, strings.Join(settings, " ")}
+	return []string{l.Name, rate, config.FormatValue(l.Buffer), loss, l.Law.Name, strings.Join(settings, " ")}
 }
 
 func describeClass(s *scenario.Scenario, index int) []string {

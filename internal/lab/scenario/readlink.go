@@ -111,7 +111,7 @@ func (r *reader) checkLink(t *tomlfile.Table, index int) {
 		lawLink := settings.LawLink()
 		if bytes := l.Buffer.Bytes(lawLink); bytes < lawLink.Packet && l.BufferStated {
 			t.Errorf("buffer", "%s cannot hold one packet of %d bytes at %s",
-				units.FormatValue(l.Buffer), r.scenario.Packet, units.FormatRate(change.Rate))
+				config.FormatValue(l.Buffer), r.scenario.Packet, units.FormatRate(change.Rate))
 			return
 		}
 		if l.Law.Check == nil {
@@ -173,9 +173,9 @@ func (r *reader) readChanges(t *tomlfile.Table) []RateChange {
 }
 
 func parseBuffer(text string) (aqm.Value, error) {
-	size, err := units.ParseQueueSize(text)
+	size, err := config.ParseValue(text)
 	if limit := map[aqm.Unit]float64{aqm.Seconds: 3600, aqm.Bytes: 1e12, aqm.Packets: 1e9}[size.Unit]; err == nil && size.Number > limit {
-		err = fmt.Errorf("%s is past the limit of %s", text, units.FormatValue(aqm.Value{Number: limit, Unit: size.Unit}))
+		err = fmt.Errorf("%s is past the limit of %s", text, config.FormatValue(aqm.Value{Number: limit, Unit: size.Unit}))
 	}
 	return size, err
 }
