@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -52,6 +53,8 @@ type delayLine struct {
 	held  []heldPacket
 	// stalled is told of each release that is over stallFloor late.
 	stalled func(stall)
+	// resume is when the testbed's latest pause ends.
+	resume *atomic.Pointer[time.Time]
 
 	headers  [delayBatch]multiHeader
 	vectors  [delayBatch]unix.Iovec
@@ -93,6 +96,13 @@ func (tb *Testbed) LongestStall(from, until time.Time) (longest time.Duration) {
 	return longest
 }
 
+// PausePath makes the delay line release nothing for a time, and then all that is due, as
+// when the machine stands still. It is not counted as a stall.
+func (tb *Testbed) PausePath(length time.Duration) {
+	resume := time.Now().Add(length)
+	tb.resume.Store(&resume)
+}
+
 // multiHeader is struct mmsghdr.
 type multiHeader struct {
 	unix.Msghdr
@@ -104,7 +114,7 @@ func (tb *Testbed) startDelayLines() error {
 		if rtt == 0 {
 			continue
 		}
-		line := &delayLine{queue: uint16(class), delay: rtt, stalled: tb.noteStall}
+		line := &delayLine{queue: uint16(class), delay: rtt, stalled: tb.noteStall, resume: &tb.resume}
 		if err := tb.Modem.Do(line.open); err != nil {
 			return fmt.Errorf("open a queue (kernel module nfnetlink_queue): %w", err)
 		}
@@ -266,7 +276,14 @@ func (d *delayLine) release() error {
 	if due == 0 {
 		return nil
 	}
-	if late := now.Sub(d.held[0].due); late > stallFloor {
+	late := now.Sub(d.held[0].due)
+	if resume := d.resume.Load(); resume != nil {
+		if now.Before(*resume) {
+			return nil
+		}
+		late = min(late, now.Sub(*resume))
+	}
+	if late > stallFloor {
 		d.stalled(stall{ended: now, length: late})
 	}
 	d.begin(queueBatchVerdict)

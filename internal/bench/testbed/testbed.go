@@ -14,6 +14,8 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
+	"time"
 )
 
 // A Testbed is a running network.
@@ -28,6 +30,7 @@ type Testbed struct {
 	end     context.CancelFunc
 	workers sync.WaitGroup
 	closing sync.Once
+	resume  atomic.Pointer[time.Time]
 
 	mu      sync.Mutex
 	failure error

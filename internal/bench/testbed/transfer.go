@@ -11,6 +11,11 @@ import (
 // Transfer opens a connection and sends bytes over it. It returns the time from
 // the first SYN until the last byte is read. spec's Schedule is not used.
 func (tb *Testbed) Transfer(ctx context.Context, spec TCP, bytes int64) (time.Duration, error) {
+	return tb.transfer(ctx, spec, bytes, false)
+}
+
+// transfer, if confirmed, lasts until the sender hears that the last byte is read.
+func (tb *Testbed) transfer(ctx context.Context, spec TCP, bytes int64, confirmed bool) (time.Duration, error) {
 	client, listener, err := tb.listen(spec)
 	if err != nil {
 		return 0, err
@@ -32,11 +37,17 @@ func (tb *Testbed) Transfer(ctx context.Context, spec TCP, bytes int64) (time.Du
 				return err
 			}
 		}
-		return sender.CloseWrite()
+		if err := sender.CloseWrite(); err != nil || !confirmed {
+			return err
+		}
+		_, err := io.Copy(io.Discard, sender)
+		return err
 	})
 	group.Go(func() error {
-		_, err := io.Copy(io.Discard, receiver)
-		return err
+		if _, err := io.Copy(io.Discard, receiver); err != nil || !confirmed {
+			return err
+		}
+		return receiver.CloseWrite()
 	})
 	err = group.Wait()
 	return time.Since(began), err

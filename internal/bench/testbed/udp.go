@@ -3,7 +3,6 @@ package testbed
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -48,83 +47,33 @@ type FloodStats struct {
 
 // StartUDP starts a flood in the background. A later failure shows in Err.
 func (tb *Testbed) StartUDP(spec UDP) (*Flood, error) {
-	client, server, err := tb.topology.ends(spec.Route, serverSubnet)
-	if err != nil {
-		return nil, err
-	}
-	frame, headers := cmp.Or(spec.FrameBytes, FrameBytes), 14+20+8
-	if spec.IPv6 {
-		headers += 20
-	}
+	frame, headers := cmp.Or(spec.FrameBytes, FrameBytes), spec.UDPHeaderBytes()
 	if frame < headers || frame > FrameBytes {
 		return nil, fmt.Errorf("UDP frames of %d bytes: must be from %d to %d", frame, headers, FrameBytes)
 	}
 	if !(spec.Rate > 0 && spec.Rate <= MaxRate) {
 		return nil, fmt.Errorf("UDP at %g bit/s: must be above 0 and at most 100 Gbit/s", spec.Rate)
 	}
-	near, err := listenUDP(tb.Client, client, spec.ECN)
-	if err != nil {
-		return nil, err
-	}
-	far, err := listenUDP(tb.Server, server, spec.ECN)
-	if err != nil {
-		_ = near.Close()
-		return nil, err
-	}
-
 	flood := &Flood{payloadBytes: frame - headers}
-	flood.task = tb.spawn("UDP flood", func(ctx context.Context) (err error) {
-		defer near.Close()
-		defer far.Close()
-		sender, receiver, to := near, far, far.LocalAddr().(*net.UDPAddr).AddrPort()
-		if spec.Down {
-			sender, receiver = far, near
-			if to, err = introduce(ctx, near, far); err != nil {
-				return err
-			}
+	var err error
+	flood.task, err = tb.spawnUDP("UDP flood", spec.Route, spec.Down, byte(spec.ECN), func(ctx context.Context, ends udpEnds) error {
+		if err := reportClass(ends.receiver, spec.IPv6); err != nil {
+			return err
 		}
-		go flood.count(receiver)
+		go flood.count(ends.receiver)
 		return spec.run(ctx, func(ctx context.Context) error {
-			return flood.send(ctx, sender, to, spec.Rate/8/float64(frame), spec.Gap)
+			return flood.send(ctx, ends.sender, ends.to, spec.Rate/8/float64(frame), spec.Gap)
 		})
 	})
-	return flood, nil
+	return flood, err
 }
 
-func listenUDP(ns *Namespace, addr netip.Addr, codepoint ecn.Codepoint) (conn *net.UDPConn, err error) {
-	if err := ns.Do(func() error {
-		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, 0)))
-		return err
-	}); err != nil {
-		return nil, err
+func reportClass(conn *net.UDPConn, ipv6 bool) error {
+	level, option := unix.IPPROTO_IP, unix.IP_RECVTOS
+	if ipv6 {
+		level, option = unix.IPPROTO_IPV6, unix.IPV6_RECVTCLASS
 	}
-	level, set, report := unix.IPPROTO_IP, unix.IP_TOS, unix.IP_RECVTOS
-	if addr.Is6() {
-		level, set, report = unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_RECVTCLASS
-	}
-	if err := errors.Join(conn.SetReadBuffer(4<<20), controlConn(conn, func(fd int) error {
-		return errors.Join(unix.SetsockoptInt(fd, level, set, int(codepoint)), unix.SetsockoptInt(fd, level, report, 1))
-	})); err != nil {
-		_ = conn.Close()
-		return nil, err
-	}
-	return conn, nil
-}
-
-// introduce opens the way through NAT, and returns the client's address as the server sees it.
-func introduce(ctx context.Context, near, far *net.UDPConn) (netip.AddrPort, error) {
-	for ctx.Err() == nil {
-		if _, err := near.WriteTo(nil, far.LocalAddr()); err != nil {
-			return netip.AddrPort{}, err
-		}
-		if err := far.SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
-			return netip.AddrPort{}, err
-		}
-		if _, from, err := far.ReadFromUDPAddrPort(make([]byte, 1)); err == nil {
-			return from, nil
-		}
-	}
-	return netip.AddrPort{}, ctx.Err()
+	return controlConn(conn, func(fd int) error { return unix.SetsockoptInt(fd, level, option, 1) })
 }
 
 func (f *Flood) send(ctx context.Context, conn *net.UDPConn, to netip.AddrPort, perSecond float64, gap func() float64) error {

@@ -2,6 +2,7 @@ package trial
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"aqmd/internal/bench/testbed"
@@ -29,6 +30,9 @@ type Figures struct {
 	Groups []Flows `json:"groups,omitempty"`
 	Floods []Flood `json:"floods,omitempty"`
 	Ping   Ping    `json:"ping"`
+	// Streams hold each stream's loss, and the delay added to its packets on their one way.
+	Streams []Ping  `json:"streams,omitempty"`
+	Pages   []Pages `json:"pages,omitempty"`
 
 	// ModemDrops counts packets lost to a full buffer in the modem, both ways.
 	ModemDrops uint64 `json:"modem_drops"`
@@ -69,6 +73,15 @@ type Ping struct {
 
 // Loss is the fraction of requests that got no reply.
 func (p Ping) Loss() float64 { return float64(p.Lost) / float64(max(p.Sent, 1)) }
+
+// Pages holds the completion times of the pages that began in an interval. One that has
+// not ended counts as the slowest, with at least the time for which it was awaited.
+type Pages struct {
+	P50        time.Duration `json:"p50_ns"`
+	P90        time.Duration `json:"p90_ns"`
+	Begun      int           `json:"begun"`
+	Unfinished int           `json:"unfinished"`
+}
 
 // Disturbed reports whether the machine stood still for long enough to spoil the figures.
 func (f Figures) Disturbed() bool { return f.Stall > 10*time.Millisecond }
@@ -129,4 +142,21 @@ func pingOf(echoes testbed.Echoes, idle time.Duration) Ping {
 	rtts := echoes.RTTs()
 	added := func(q float64) time.Duration { return max(testbed.Quantile(rtts, q)-idle, 0) }
 	return Ping{P50: added(0.5), P99: added(0.99), Max: added(1), Sent: len(echoes), Lost: len(echoes) - len(rtts)}
+}
+
+func pagesOf(pages []testbed.Page, now time.Time) Pages {
+	var times, waits []time.Duration
+	var slowest time.Duration
+	for _, page := range pages {
+		if page.Took == 0 {
+			waits = append(waits, now.Sub(page.Began))
+		} else {
+			times, slowest = append(times, page.Took), max(slowest, page.Took)
+		}
+	}
+	for _, wait := range waits {
+		times = append(times, max(wait, slowest))
+	}
+	slices.Sort(times)
+	return Pages{P50: testbed.Quantile(times, 0.5), P90: testbed.Quantile(times, 0.9), Begun: len(pages), Unfinished: len(waits)}
 }

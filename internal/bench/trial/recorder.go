@@ -25,11 +25,13 @@ type recorder struct {
 	testbed *testbed.Testbed
 	daemon  *testbed.Daemon
 
-	probe   *testbed.Probe
-	idleRTT time.Duration
-	start   time.Time
-	flows   []trackedFlow
-	floods  []*testbed.Flood
+	probe    *testbed.Probe
+	idleRTT  time.Duration
+	start    time.Time
+	flows    []trackedFlow
+	floods   []*testbed.Flood
+	streams  []*testbed.Streamer
+	browsers []*testbed.Browser
 }
 
 type trackedFlow struct {
@@ -72,15 +74,13 @@ func (r *recorder) patience() time.Duration {
 
 func (r *recorder) startLoads() error {
 	r.start = time.Now()
-	pathRTT := func(route testbed.Route) time.Duration { return cmp.Or(route.RTT, r.trial.Topology.RTT) }
 	for _, group := range r.trial.Groups {
-		idleRTT := r.idleRTT - pathRTT(r.trial.Probe.Route) + pathRTT(group.Route)
 		for range group.Count {
 			flow, err := r.testbed.StartTCP(group.TCP)
 			if err != nil {
 				return err
 			}
-			r.flows = append(r.flows, trackedFlow{Flow: flow, idleRTT: idleRTT})
+			r.flows = append(r.flows, trackedFlow{Flow: flow, idleRTT: r.idleRTTOf(group.Route)})
 		}
 	}
 	for _, spec := range r.trial.Floods {
@@ -90,7 +90,40 @@ func (r *recorder) startLoads() error {
 		}
 		r.floods = append(r.floods, flood)
 	}
+	for _, spec := range r.trial.Streams {
+		stream, err := r.testbed.StartStream(spec)
+		if err != nil {
+			return err
+		}
+		r.streams = append(r.streams, stream)
+	}
+	for _, spec := range r.trial.Pages {
+		browser, err := r.testbed.StartPages(spec)
+		if err != nil {
+			return err
+		}
+		r.browsers = append(r.browsers, browser)
+	}
 	return nil
+}
+
+// idleRTTOf is the round trip of a route when nothing is queued.
+func (r *recorder) idleRTTOf(route testbed.Route) time.Duration {
+	usual := r.trial.Topology.RTT
+	return r.idleRTT - cmp.Or(r.trial.Probe.RTT, usual) + cmp.Or(route.RTT, usual)
+}
+
+// settle waits for what set out before t. The load stays on meanwhile, so that the last
+// packets and pages meet the same queue as the others.
+func (r *recorder) settle(ctx context.Context, t time.Time) error {
+	err := r.probe.Settle(ctx, t, r.patience())
+	for _, stream := range r.streams {
+		err = cmp.Or(err, stream.Settle(ctx, t, r.patience()))
+	}
+	for _, browser := range r.browsers {
+		err = cmp.Or(err, browser.Settle(ctx, t, r.patience()))
+	}
+	return err
 }
 
 // sampleTimes are the edges of the samples, from 0 to the end. The last sample may be longer.
@@ -117,8 +150,7 @@ func (r *recorder) record(ctx context.Context) (Result, error) {
 			r.trial.Watch(r.soFar(readings[edges[i-1]], readings[at]))
 		}
 	}
-	// The load stays on meanwhile, so the last echoes meet the same queue as the others.
-	if err := r.probe.Settle(ctx, readings[end].at, r.patience()); err != nil {
+	if err := r.settle(ctx, readings[end].at); err != nil {
 		return Result{}, err
 	}
 
@@ -197,6 +229,16 @@ func (r *recorder) between(from, until reading) Figures {
 	}
 	for i := range until.floods {
 		figures.Floods = append(figures.Floods, floodBetween(from.floods[i], until.floods[i], seconds))
+	}
+	for i, stream := range r.streams {
+		var idle time.Duration
+		if spec := r.trial.Streams[i]; spec.Down { // The whole of the path's delay lies downstream.
+			idle = r.idleRTTOf(spec.Route)
+		}
+		figures.Streams = append(figures.Streams, pingOf(stream.Between(from.at, until.at), idle))
+	}
+	for _, browser := range r.browsers {
+		figures.Pages = append(figures.Pages, pagesOf(browser.Between(from.at, until.at), time.Now()))
 	}
 	return figures
 }

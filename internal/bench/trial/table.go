@@ -53,6 +53,12 @@ func (c Cell) Between(low, high float64) Cell {
 	return c.bound(c.value >= low && c.value <= high, c.show(low)+" to "+c.show(high), min(max(c.value, low), high))
 }
 
+// Missed reports whether the cell's figure is outside its bounds.
+func (c Cell) Missed() bool { return c.missed }
+
+// String is the cell's Markdown.
+func (c Cell) String() string { return c.text }
+
 func (c Cell) show(limit float64) string {
 	scale := math.Pow10(c.decimals + 2)
 	return strconv.FormatFloat(math.Round(limit*scale)/scale, 'f', -1, 64)

@@ -33,8 +33,12 @@ type Trial struct {
 	// Daemon is nil for a router without aqmd.
 	Daemon *Daemon
 
-	Groups []Group
-	Floods []testbed.UDP
+	Groups  []Group
+	Floods  []testbed.UDP
+	Streams []testbed.Stream
+	Pages   []testbed.Pages
+	// Pauses are in the order of their times.
+	Pauses []Pause
 	// Probe's interval, if 0, is 10 ms, or longer where that would load a slow link.
 	Probe testbed.Ping
 
@@ -74,12 +78,27 @@ func Manage(binary string, topology testbed.Topology, down bool, flags ...string
 	return &Daemon{Binary: binary, Args: append(args, flags...)}
 }
 
+// ManageBoth is Manage for both directions.
+func ManageBoth(binary string, topology testbed.Topology, flags ...string) *Daemon {
+	return Manage(binary, topology, true, append([]string{"--up", units.FormatRate(topology.Up.Rate)}, flags...)...)
+}
+
 // Validate reports what is wrong with the trial, without touching the kernel.
 func (t Trial) Validate() error {
 	flows := 0
 	for _, group := range t.Groups {
 		if flows += group.Count; group.Count < 1 || group.Count > MaxFlows || flows > MaxFlows {
 			return fmt.Errorf("a group of %d flows: each needs at least 1, and all together at most %d", group.Count, MaxFlows)
+		}
+	}
+	for _, stream := range t.Streams {
+		if err := stream.Validate(); err != nil {
+			return err
+		}
+	}
+	for _, pages := range t.Pages {
+		if err := pages.Validate(); err != nil {
+			return err
 		}
 	}
 	switch length := t.Warmup + t.Duration; {
@@ -98,6 +117,12 @@ func (t Trial) topology() testbed.Topology {
 	}
 	for _, flood := range t.Floods {
 		routes = append(routes, flood.Route)
+	}
+	for _, stream := range t.Streams {
+		routes = append(routes, stream.Route)
+	}
+	for _, pages := range t.Pages {
+		routes = append(routes, pages.Route)
 	}
 	topology := t.Topology
 	topology.OtherRTTs = slices.Clone(topology.OtherRTTs)
@@ -179,7 +204,9 @@ func run(ctx context.Context, t Trial) (Result, error) {
 	if err := r.startLoads(); err != nil {
 		return Result{}, err
 	}
+	stopPausing := r.startPauses(ctx)
 	result, err := r.record(ctx)
+	stopPausing()
 	if r.daemon != nil {
 		result.DaemonOutput = r.daemon.Output()
 	}
