@@ -46,6 +46,7 @@ on goodput. Away from a row's own rate or path, a page's time has no bound.`,
 	flags.IntVar(&o.plan.Repeats, "repeats", 0, "times that a row may be repeated because the machine paused")
 	flags.DurationVar(&o.plan.Warmup, "warmup", 4*time.Second, "time under load before measuring")
 	flags.DurationVar(&o.plan.Duration, "duration", 12*time.Second, "time measured")
+	flags.BoolVar(&o.plan.Netem, "netem", false, "delay with the kernel's netem, which is quicker under emulation")
 	flags.Float64Var(&o.point.Scale, "scale", household.Home.Scale, "multiply the line's rates by this `factor`")
 	flags.DurationVar(&o.point.RTT, "rtt", 0, "the idle path's round-trip time (default: each row's own)")
 	flags.DurationVar(&o.point.Keyframe, "keyframe", 0, "the time for which a keyframe occupies the line (default 25ms)")

@@ -68,6 +68,7 @@ func (r Row) Name() string { return fmt.Sprintf("%s%s, %s", r.key, r.point, r.mo
 func (r Row) Trial(plan suite.Plan) trial.Trial {
 	topology := testbed.Bloated(r.up*1e6, r.rtt)
 	topology.Down.Rate, topology.NAT, topology.NoOffloads = r.down*1e6, true, true
+	topology.Netem = plan.Netem && r.pauses != machinePauses
 	t := trial.Trial{
 		Name: r.Name(), Topology: topology, Groups: r.groups, Pages: r.pages, Streams: r.streams,
 		Warmup: plan.Warmup, Duration: plan.Duration,

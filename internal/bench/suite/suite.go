@@ -31,6 +31,8 @@ type Plan struct {
 	Repeats int
 	// AtOnce rows run at the same time, but one above 100 Mbit/s always runs alone.
 	AtOnce int
+	// Netem asks for that of the testbed's Topology, in the rows that can do with it.
+	Netem bool
 }
 
 // Pick keeps the rows whose key matches a regular expression, in either letter case.

@@ -111,7 +111,7 @@ type multiHeader struct {
 
 func (tb *Testbed) startDelayLines() error {
 	for class, rtt := range tb.topology.rtts() {
-		if rtt == 0 {
+		if rtt == 0 || tb.topology.Netem {
 			continue
 		}
 		line := &delayLine{queue: uint16(class), delay: rtt, stalled: tb.noteStall, resume: &tb.resume}

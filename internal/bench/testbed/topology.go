@@ -46,6 +46,9 @@ type Topology struct {
 	NAT bool
 	// NoOffloads turns segmentation offloads off, so that no packet exceeds the MTU.
 	NoOffloads bool
+	// Netem delays what the router sends to the LAN, in place of the delay line. That is
+	// much cheaper to emulate, but allows one round-trip time and no pause.
+	Netem bool
 }
 
 // A Bottleneck is a tail-drop FIFO. It counts a packet's IP length plus 14 bytes,
@@ -71,6 +74,9 @@ func (t Topology) Validate() error {
 	rtts := t.rtts()
 	if len(rtts) > MaxRTTs {
 		return fmt.Errorf("%d different round-trip times: the testbed has room for %d", len(rtts), MaxRTTs)
+	}
+	if t.Netem && len(rtts) > 1 {
+		return fmt.Errorf("round-trip times of %v: netem gives only one", rtts)
 	}
 	for _, rtt := range rtts {
 		if rtt < 0 || rtt > MaxRTT {

@@ -55,7 +55,22 @@ func (tb *Testbed) Repair() error {
 			return err
 		}
 	}
+	if tb.topology.Netem {
+		if err := tb.addNetem(); err != nil {
+			return fmt.Errorf("add a netem qdisc (kernel module sch_netem) to the router: %w", err)
+		}
+	}
 	return tb.SetBottlenecks(tb.topology.Up, tb.topology.Down)
+}
+
+func (tb *Testbed) addNetem() error {
+	link, err := tb.Router.Netlink.LinkByName(LAN)
+	if err != nil {
+		return err
+	}
+	root := netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Handle: netlink.MakeHandle(1, 0), Parent: netlink.HANDLE_ROOT}
+	delay := netlink.NetemQdiscAttrs{Latency: uint32(tb.topology.RTT.Microseconds()), Limit: delayMaxPackets}
+	return tb.Router.Netlink.QdiscReplace(netlink.NewNetem(root, delay))
 }
 
 func (tb *Testbed) connect(a, b port) error {
