@@ -11,31 +11,33 @@ import (
 	"aqmd/internal/cli"
 )
 
-// withDaemon gives command the --aqmd flag, and makes run its body. run gets the
-// path of an aqmd binary, and the privilege to build testbeds.
-func withDaemon(command *cobra.Command, run func(cmd *cobra.Command, args []string, aqmd string) error) *cobra.Command {
+// A bench runs a command's measurement with the privilege to build testbeds. If the
+// measurement needs aqmd, it also sets the path of a binary.
+type bench func(needsDaemon bool, measure func() error) error
+
+// newBench gives command the --aqmd flag, and fills path from it.
+func newBench(command *cobra.Command, path *string) bench {
 	given := command.Flags().String("aqmd", "", "`path` of the daemon to measure (default: build it from the source tree)")
-	command.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := testbed.EnsurePrivilege(cmd.Context()); err != nil {
+	return func(needsDaemon bool, measure func() error) (err error) {
+		if err := testbed.EnsurePrivilege(command.Context()); err != nil {
 			return err
 		}
-		if *given != "" {
-			path, err := exec.LookPath(*given)
-			if err != nil {
+		switch {
+		case !needsDaemon:
+		case *given != "":
+			if *path, err = exec.LookPath(*given); err != nil {
 				return cli.Usage(fmt.Errorf("--aqmd: %w", err))
 			}
-			return run(cmd, args, path)
+		default:
+			dir, err := os.MkdirTemp("", "aqmbench-")
+			if err != nil {
+				return err
+			}
+			defer os.RemoveAll(dir)
+			if *path, err = testbed.BuildDaemon(command.Context(), dir); err != nil {
+				return fmt.Errorf("%w\nRun this inside the source tree, or name a binary with --aqmd", err)
+			}
 		}
-		dir, err := os.MkdirTemp("", "aqmbench-")
-		if err != nil {
-			return err
-		}
-		defer os.RemoveAll(dir)
-		path, err := testbed.BuildDaemon(cmd.Context(), dir)
-		if err != nil {
-			return fmt.Errorf("%w\nRun this inside the source tree, or name a binary with --aqmd", err)
-		}
-		return run(cmd, args, path)
+		return measure()
 	}
-	return command
 }

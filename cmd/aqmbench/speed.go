@@ -3,13 +3,12 @@ package main
 import (
 	"fmt"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"aqmd/internal/bench/speed"
+	"aqmd/internal/bench/suite"
 	"aqmd/internal/cli"
 )
 
@@ -33,17 +32,20 @@ func newSpeedCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	set := command.Flags()
-	set.StringSliceVar(&flags.subjects, "subjects", namesOf(speed.Subjects, subjectName), "what to measure")
-	set.StringSliceVar(&flags.loads, "loads", namesOf(speed.Loads, loadName), "the trials to run")
+	set.StringSliceVar(&flags.subjects, "subjects", suite.Keys(speed.Subjects, subjectName), "what to measure")
+	set.StringSliceVar(&flags.loads, "loads", suite.Keys(speed.Loads, loadName), "the trials to run")
 	set.IntVar(&flags.rounds, "rounds", 5, "how often each trial is repeated")
 	set.DurationVar(&flags.window, "window", 700*time.Millisecond, "how long a trial measures")
-	return withDaemon(command, func(cmd *cobra.Command, _ []string, aqmd string) error {
+	var aqmd string
+	onBench := newBench(command, &aqmd)
+	command.RunE = func(cmd *cobra.Command, _ []string) error {
 		plan, err := flags.plan()
 		if err != nil {
 			return cli.Usage(err)
 		}
-		return runSpeed(cmd, plan, aqmd)
-	})
+		return onBench(true, func() error { return runSpeed(cmd, plan, aqmd) })
+	}
+	return command
 }
 
 func (f *speedFlags) plan() (plan *speed.Plan, err error) {
@@ -84,23 +86,14 @@ func runSpeed(cmd *cobra.Command, plan *speed.Plan, daemon string) error {
 	return nil
 }
 
-func namesOf[T any](items []T, name func(T) string) []string {
-	names := make([]string, len(items))
-	for i, item := range items {
-		names[i] = name(item)
-	}
-	return names
-}
-
 // chooseByName returns the wanted items once each, in the order of all.
 func chooseByName[T any](flag string, wanted []string, all []T, name func(T) string) ([]T, error) {
-	known, chosen := namesOf(all, name), map[string]bool{}
-	for _, text := range wanted {
-		key := strings.ToLower(strings.TrimSpace(text))
-		if !slices.Contains(known, key) {
-			return nil, fmt.Errorf("%s %q: allowed are %s", flag, text, strings.Join(known, ", "))
-		}
-		chosen[key] = true
+	known, err := suite.Known(wanted, suite.Keys(all, name))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
 	}
-	return slices.DeleteFunc(slices.Clone(all), func(item T) bool { return !chosen[name(item)] }), nil
+	if len(known) == 0 {
+		return nil, nil
+	}
+	return suite.Named(all, known, name), nil
 }

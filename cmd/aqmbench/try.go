@@ -64,8 +64,8 @@ a load, at the bottleneck's rate.
 	flags.BoolVar(&o.json, "json", false, "print each copy's result as a line of JSON")
 	flags.BoolVar(&o.log, "log", false, "print the daemon's log")
 
-	withDaemon(command, o.run)
-	managed := command.RunE
+	var aqmd string
+	onBench := newBench(command, &aqmd)
 	command.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := o.describe(); err != nil {
 			return cli.Usage(err)
@@ -73,13 +73,7 @@ a load, at the bottleneck's rate.
 		if len(args) > 0 && (cmd.ArgsLenAtDash() != 0 || o.noDaemon) {
 			return cli.Usage(fmt.Errorf("unexpected %q: only aqmd's flags may follow, after --", args[0]))
 		}
-		if !o.noDaemon {
-			return managed(cmd, args)
-		}
-		if err := testbed.EnsurePrivilege(cmd.Context()); err != nil {
-			return err
-		}
-		return o.run(cmd, nil, "")
+		return onBench(!o.noDaemon, func() error { return o.run(cmd, args, aqmd) })
 	}
 	return command
 }
@@ -133,7 +127,7 @@ func (o *tryOptions) daemon(aqmd string, args []string) (*trial.Daemon, error) {
 		loaded[flood.Down] = true
 	}
 	if loaded[false] && loaded[true] {
-		args = append([]string{"--up", units.FormatRate(o.trial.Topology.Up.Rate)}, args...)
+		return trial.ManageBoth(aqmd, o.trial.Topology, args...), nil
 	}
 	return trial.Manage(aqmd, o.trial.Topology, loaded[true], args...), nil
 }

@@ -1,6 +1,8 @@
 package household
 
 import (
+	"errors"
+	"io"
 	"math"
 	"time"
 
@@ -86,4 +88,21 @@ func (r Row) Record(plan suite.Plan, result trial.Result) Record {
 		}
 	}
 	return record
+}
+
+// Read gives those of the rows that have a saved record, and their records.
+func Read(rows []Row, saved io.Reader) (found []Row, records []Record, err error) {
+	byName, err := suite.ReadRecords(saved, func(r Record) string { return name(r.Row, r.Point, r.Mode) })
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, row := range rows {
+		if record, ok := byName[row.Name()]; ok {
+			found, records = append(found, row), append(records, record)
+		}
+	}
+	if len(found) == 0 {
+		return nil, nil, errors.New("it holds none of these household rows")
+	}
+	return found, records, nil
 }

@@ -3,7 +3,6 @@ package household
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"aqmd/internal/bench/suite"
@@ -22,7 +21,10 @@ const (
 	None    Mode = "none"
 )
 
-var allModes = []Mode{Virtual, Shape, CAKE, None}
+// ModeNames lists the modes.
+func ModeNames() []string {
+	return []string{string(Virtual), string(Shape), string(CAKE), string(None)}
+}
 
 // IsDaemon reports whether the mode is one of aqmd's. Only those have bounds.
 func (m Mode) IsDaemon() bool { return m == Virtual || m == Shape }
@@ -39,11 +41,11 @@ func Rows(modes []string, point Point) (rows []Row, err error) {
 	if err := point.validate(); err != nil {
 		return nil, err
 	}
+	if modes, err = suite.Known(modes, ModeNames()); err != nil {
+		return nil, fmt.Errorf("mode %w", err)
+	}
 	for _, l := range loads() {
-		for _, mode := range modes {
-			if !slices.Contains(allModes, Mode(mode)) {
-				return nil, fmt.Errorf("no mode %q: the modes are %v", mode, allModes)
-			}
+		for _, mode := range suite.Named(ModeNames(), modes, func(name string) string { return name }) {
 			rows = append(rows, Row{point.move(l), Mode(mode), point})
 		}
 	}
@@ -62,7 +64,11 @@ func (r Row) Label() string {
 }
 
 // Name tells the row from every other.
-func (r Row) Name() string { return fmt.Sprintf("%s%s, %s", r.key, r.point, r.mode) }
+func (r Row) Name() string { return name(r.key, r.point, r.mode) }
+
+func name(key string, point Point, mode Mode) string {
+	return fmt.Sprintf("%s%s, %s", key, point, mode)
+}
 
 // Trial measures the row.
 func (r Row) Trial(plan suite.Plan) trial.Trial {

@@ -92,10 +92,7 @@ func Table(rows []Row, records []Record) *trial.Table {
 	}
 	table := trial.NewTable(header...)
 	for i, row := range rows {
-		cells := []trial.Cell{trial.Text(row.key + row.point.String()), trial.Text(string(row.mode))}
-		if records[i].Disturbed {
-			cells[1] = trial.Text(string(row.mode) + " †")
-		}
+		cells := []trial.Cell{trial.Text(row.key + row.point.String()), table.Label(string(row.mode), records[i].Disturbed)}
 		for _, c := range shown {
 			cells = append(cells, row.cell(c, records[i]))
 		}

@@ -4,8 +4,6 @@ package suite
 import (
 	"context"
 	"fmt"
-	"regexp"
-	"slices"
 	"sync"
 	"time"
 
@@ -33,19 +31,6 @@ type Plan struct {
 	AtOnce int
 	// Netem asks for that of the testbed's Topology, in the rows that can do with it.
 	Netem bool
-}
-
-// Pick keeps the rows whose key matches a regular expression, in either letter case.
-func Pick[R Row](rows []R, expression string) ([]R, error) {
-	only, err := regexp.Compile("(?i)" + expression)
-	if err != nil {
-		return nil, err
-	}
-	rows = slices.DeleteFunc(slices.Clone(rows), func(row R) bool { return !only.MatchString(row.Key()) })
-	if len(rows) == 0 {
-		return nil, fmt.Errorf("no key matches %q; --list shows them", expression)
-	}
-	return rows, nil
 }
 
 // Validate reports the first row that cannot run, without touching the kernel.

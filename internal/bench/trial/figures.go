@@ -86,14 +86,17 @@ type Pages struct {
 // Disturbed reports whether the machine stood still for long enough to spoil the figures.
 func (f Figures) Disturbed() bool { return f.Stall > 10*time.Millisecond }
 
-// Share is a group's fraction of all that TCP and UDP delivered.
-func (f Figures) Share(group int) float64 {
+// Delivered is the goodput of the flows and the floods together.
+func (f Figures) Delivered() float64 {
 	total := f.Goodput
 	for _, flood := range f.Floods {
 		total += flood.Goodput
 	}
-	return f.Groups[group].Goodput / cmp.Or(total, 1)
+	return total
 }
+
+// Share is a group's fraction of all that was Delivered.
+func (f Figures) Share(group int) float64 { return f.Groups[group].Goodput / cmp.Or(f.Delivered(), 1) }
 
 // Milliseconds is d as the number that tables show.
 func Milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }

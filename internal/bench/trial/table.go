@@ -10,8 +10,9 @@ import (
 
 // A Table is a Markdown table of figures and the bounds that they must keep.
 type Table struct {
-	header []string
-	rows   [][]Cell
+	header    []string
+	rows      [][]Cell
+	disturbed bool
 }
 
 // A Cell is some text or a figure.
@@ -27,6 +28,14 @@ func NewTable(header ...string) *Table { return &Table{header: header} }
 
 // Add appends a row. Cells left out at its end are empty.
 func (t *Table) Add(cells ...Cell) { t.rows = append(t.rows, cells) }
+
+// Label is the Text that names a row. It is marked, and explained below the table, if the row is disturbed.
+func (t *Table) Label(s string, disturbed bool) Cell {
+	if disturbed {
+		t.disturbed, s = true, s+" †"
+	}
+	return Text(s)
+}
 
 // Text is a cell that shows s.
 func Text(s string) Cell {
@@ -131,6 +140,9 @@ func (t *Table) String() string {
 			fmt.Fprintf(&out, "| %-*s ", width, line[i])
 		}
 		out.WriteString("|\n")
+	}
+	if t.disturbed {
+		out.WriteString("\n† The machine paused during every run of this row.\n")
 	}
 	return out.String()
 }

@@ -1,4 +1,4 @@
-package main
+package peers
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"aqmd/internal/bench/suite"
 	"aqmd/internal/bench/trial"
 )
 
@@ -22,38 +23,36 @@ func TestOnlySelectsPeersAndLoads(t *testing.T) {
 		{[]string{"flood"}, 5},
 		{[]string{"shape", " cake", "4", "4"}, 2},
 	} {
-		selected, err := selectComparison(c.only)
+		selected, err := Select(c.only)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := len(selected.trials("aqmd", 0, time.Second)); got != c.trials {
+		if got := len(selected.Rows()); got != c.trials {
 			t.Errorf("--only %v gives %d trials, want %d", c.only, got, c.trials)
 		}
 	}
-	if _, err := selectComparison([]string{"cake", "codel"}); err == nil || !strings.Contains(err.Error(), "fq_codel") {
+	if _, err := Select([]string{"cake", "codel"}); err == nil || !strings.Contains(err.Error(), "fq_codel") {
 		t.Errorf("an unknown name gives %v, want the known ones", err)
 	}
 }
 
 func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
-	c, err := selectComparison([]string{"shape", "cake", "4", "flood"})
+	c, err := Select([]string{"shape", "cake", "4", "flood"})
 	if err != nil {
 		t.Fatal(err)
 	}
 	for i := range 4 {
 		flows := trial.Flows{Goodput: float64(i+1) * 1e6, AddedRTT: 70 * time.Millisecond}
-		c.results = append(c.results, trial.Result{Figures: trial.Figures{Flows: flows, Groups: []trial.Flows{flows}}})
+		c.Results = append(c.Results, trial.Result{Figures: trial.Figures{Flows: flows, Groups: []trial.Flows{flows}}})
 	}
-	c.results[3].Floods = []trial.Flood{{Goodput: 12e6}}
+	c.Results[3].Floods = []trial.Flood{{Goodput: 12e6}}
 
-	var table strings.Builder
-	c.print(&table)
-	lines := strings.Split(table.String(), "\n")
+	lines := strings.Split(c.Table().String(), "\n")
 	if got, want := strings.Join(strings.Fields(lines[5]), " "), "| | CAKE | 16.0 | 0.0 | 0.0 | 0.0 | 70.0 | 0 | 25 |"; got != want {
 		t.Errorf("last row is %q, want %q", got, want)
 	}
 
-	svg, err := c.plot()
+	svg, err := c.Plot()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,27 +70,27 @@ func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
 }
 
 func TestPartsShareTheTrialsAndReadBackAsOne(t *testing.T) {
-	c, err := selectComparison(nil)
+	c, err := Select(nil)
 	if err != nil {
 		t.Fatal(err)
 	}
 	var saved bytes.Buffer
 	for _, part := range []string{"3/3", "1/3", "2/3"} {
-		if err := c.read(bytes.NewReader(saved.Bytes())); err == nil {
+		if err := c.Read(bytes.NewReader(saved.Bytes())); err == nil {
 			t.Fatalf("results are complete before part %s", part)
 		}
-		trials, err := (&peersOptions{part: part, json: true, duration: time.Second}).trials(c, "")
+		rows, err := suite.Part(c.Rows(), part)
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, run := range trials {
-			result := trial.Result{Figures: trial.Figures{Groups: make([]trial.Flows, len(run.Groups))}}
-			if err := json.NewEncoder(&saved).Encode(peerRecord{run.Name, result}); err != nil {
+		for _, row := range rows {
+			result := trial.Result{Figures: trial.Figures{Groups: make([]trial.Flows, len(row.load.groups))}}
+			if err := json.NewEncoder(&saved).Encode(row.Record(result)); err != nil {
 				t.Fatal(err)
 			}
 		}
 	}
-	if err := c.read(&saved); err != nil || len(c.results) != len(c.peers)*len(c.loads) {
-		t.Errorf("read %d results: %v", len(c.results), err)
+	if err := c.Read(&saved); err != nil || len(c.Results) != len(c.peers)*len(c.loads) {
+		t.Errorf("read %d results: %v", len(c.Results), err)
 	}
 }

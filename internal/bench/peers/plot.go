@@ -1,4 +1,4 @@
-package main
+package peers
 
 import (
 	"bytes"
@@ -16,8 +16,8 @@ import (
 	"aqmd/internal/bench/trial"
 )
 
-// A peerPanel is one column of the plot. Every load is a row, and every peer a bar in it.
-type peerPanel struct {
+// A panel is one column of the plot. Every load is a row, and every peer a bar in it.
+type panel struct {
 	title       string
 	value       func(trial.Result) float64
 	contestOnly bool
@@ -25,14 +25,14 @@ type peerPanel struct {
 	limit float64
 }
 
-var peerPanels = []peerPanel{
-	{title: "Goodput, Mbit/s", value: deliveredMbit, limit: peerRate / 1e6},
+var panels = []panel{
+	{title: "Goodput, Mbit/s", value: deliveredMbit, limit: rate / 1e6},
 	{title: "Added to ping, p99, ms", limit: 40, value: func(r trial.Result) float64 { return trial.Milliseconds(r.Ping.P99) }},
 	{title: "Added to the flows' own RTT, ms", limit: 40, value: func(r trial.Result) float64 { return trial.Milliseconds(r.Groups[0].AddedRTT) }},
 	{title: "Share of the lone flow, %", limit: 100, contestOnly: true, value: func(r trial.Result) float64 { return 100 * r.Share(0) }},
 }
 
-var peerColours = map[string]color.RGBA{
+var colours = map[string]color.RGBA{
 	"virtual":  {0x56, 0xb4, 0xe9, 0xff},
 	"shape":    {0x00, 0x5a, 0x9c, 0xff},
 	"cake":     {0xe6, 0x9f, 0x00, 0xff},
@@ -41,32 +41,32 @@ var peerColours = map[string]color.RGBA{
 }
 
 const (
-	peerBarPitch   vg.Length = 9
-	peerPanelWidth vg.Length = 165
-	peerNamesWidth vg.Length = 125
-	peerTextSize   vg.Length = 10
+	barPitch   vg.Length = 9
+	panelWidth vg.Length = 165
+	namesWidth vg.Length = 125
+	textSize   vg.Length = 10
 )
 
-func peerFont(size vg.Length) font.Font {
+func sans(size vg.Length) font.Font {
 	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
 }
 
-func peerTextStyle() draw.TextStyle {
-	return draw.TextStyle{Color: color.Black, Font: peerFont(peerTextSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+func textStyle() draw.TextStyle {
+	return draw.TextStyle{Color: color.Black, Font: sans(textSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 }
 
-// plot draws the comparison as SVG.
-func (c *comparison) plot() ([]byte, error) {
+// Plot draws the comparison as SVG.
+func (c *Comparison) Plot() ([]byte, error) {
 	const legendHeight, axesHeight = 40, 30
-	height := peerBarPitch*vg.Length(len(c.loads)*(len(c.peers)+1)) + legendHeight + axesHeight
-	image := vgsvg.New(peerNamesWidth+peerPanelWidth*vg.Length(len(peerPanels)), height)
+	height := barPitch*vg.Length(len(c.loads)*(len(c.peers)+1)) + legendHeight + axesHeight
+	image := vgsvg.New(namesWidth+panelWidth*vg.Length(len(panels)), height)
 	canvas := draw.New(image)
 	// Opaque, so that it also reads on a dark page.
 	canvas.SetColor(color.White)
 	canvas.Fill(canvas.Path())
 
 	var row []*plot.Plot
-	for i, panel := range peerPanels {
+	for i, panel := range panels {
 		p, err := c.panel(panel, i == 0)
 		if err != nil {
 			return nil, err
@@ -78,7 +78,7 @@ func (c *comparison) plot() ([]byte, error) {
 		row[i].Draw(tile)
 		// The plot's own title would be centred over the loads' names too.
 		bars := row[i].DataCanvas(tile)
-		canvas.FillText(peerTextStyle(), vg.Point{X: bars.Min.X, Y: bars.Max.Y + 7}, peerPanels[i].title)
+		canvas.FillText(textStyle(), vg.Point{X: bars.Min.X, Y: bars.Max.Y + 7}, panels[i].title)
 	}
 	c.drawLegend(canvas)
 
@@ -87,10 +87,10 @@ func (c *comparison) plot() ([]byte, error) {
 	return svg.Bytes(), err
 }
 
-func (c *comparison) panel(panel peerPanel, withNames bool) (*plot.Plot, error) {
+func (c *Comparison) panel(panel panel, withNames bool) (*plot.Plot, error) {
 	p := plot.New()
 	for _, face := range []*font.Font{&p.X.Tick.Label.Font, &p.Y.Tick.Label.Font} {
-		*face = peerFont(peerTextSize)
+		*face = sans(textSize)
 	}
 	var names, marks plot.ConstantTicks
 	pitch := len(c.peers) + 1
@@ -102,7 +102,7 @@ func (c *comparison) panel(panel peerPanel, withNames bool) (*plot.Plot, error) 
 			continue
 		}
 		for i, peer := range c.peers {
-			if err := addPeerBar(p, -float64(l*pitch+i), panel.value(c.result(l, i)), panel.limit, peerColours[peer.key]); err != nil {
+			if err := addBar(p, -float64(l*pitch+i), panel.value(c.result(l, i)), panel.limit, colours[peer.key]); err != nil {
 				return nil, err
 			}
 		}
@@ -118,13 +118,13 @@ func (c *comparison) panel(panel peerPanel, withNames bool) (*plot.Plot, error) 
 	return p, nil
 }
 
-func addPeerBar(p *plot.Plot, y, value, limit float64, colour color.Color) error {
+func addBar(p *plot.Plot, y, value, limit float64, colour color.Color) error {
 	end := plotter.XY{X: math.Min(value, limit), Y: y}
 	bar, err := plotter.NewLine(plotter.XYs{{X: 0, Y: y}, end})
 	if err != nil {
 		return err
 	}
-	bar.Color, bar.Width = colour, peerBarPitch-1.5
+	bar.Color, bar.Width = colour, barPitch-1.5
 
 	text := strconv.FormatFloat(value, 'f', 1, 64)
 	if value > limit {
@@ -135,17 +135,17 @@ func addPeerBar(p *plot.Plot, y, value, limit float64, colour color.Color) error
 		return err
 	}
 	label.Offset = vg.Point{X: 2, Y: -2.5}
-	label.TextStyle[0].Font = peerFont(peerBarPitch - 1.5)
+	label.TextStyle[0].Font = sans(barPitch - 1.5)
 	// Without its glyph boxes a label cannot shift its panel's rows out of line with the others'.
 	p.Add(bar, struct{ plot.Plotter }{label})
 	return nil
 }
 
-func (c *comparison) drawLegend(canvas draw.Canvas) {
-	style := peerTextStyle()
-	at := vg.Point{X: canvas.Min.X + peerNamesWidth, Y: canvas.Max.Y - 10}
+func (c *Comparison) drawLegend(canvas draw.Canvas) {
+	style := textStyle()
+	at := vg.Point{X: canvas.Min.X + namesWidth, Y: canvas.Max.Y - 10}
 	for _, peer := range c.peers {
-		canvas.DrawGlyph(draw.GlyphStyle{Color: peerColours[peer.key], Radius: 5, Shape: draw.BoxGlyph{}}, at)
+		canvas.DrawGlyph(draw.GlyphStyle{Color: colours[peer.key], Radius: 5, Shape: draw.BoxGlyph{}}, at)
 		canvas.FillText(style, at.Add(vg.Point{X: 9}), peer.name)
 		at.X += style.Width(peer.name) + 32
 	}
