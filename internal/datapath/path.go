@@ -169,7 +169,7 @@ func (p *Path) Stop() error {
 }
 
 func (p *Path) add(queue verdict.Queue) {
-	addProcessors(1)
+	verdict.AddProcessors(1)
 	p.loops = append(p.loops, newLoop(&p.shared, queue))
 }
 
@@ -206,7 +206,7 @@ func (p *Path) close() (err error) {
 			err = errors.Join(err, l.queue.Close())
 		}
 	}
-	addProcessors(-len(p.loops))
+	verdict.AddProcessors(-len(p.loops))
 	p.loops = nil
 	return err
 }

@@ -2,24 +2,12 @@ package datapath
 
 import (
 	"os"
-	"runtime"
 	"strconv"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
-
-var processors sync.Mutex
-
-// addProcessors changes how many goroutines Go runs at once. A busy loop keeps its
-// processor through brief sleeps, so each brings its own. Then it neither starves
-// the rest of the program nor waits for it, even on one core.
-func addProcessors(count int) {
-	processors.Lock()
-	defer processors.Unlock()
-	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + count)
-}
 
 // askForShortSlices lets this process's threads, and those that they start, run
 // sooner after a wake-up on a busy machine, with no greater share of the CPU. It takes

@@ -13,6 +13,9 @@ var (
 	ErrNoSupport   = errors.New("this kernel has no NFQUEUE support: load the nfnetlink_queue module")
 )
 
+// ErrOverrun means that a Timed queue has lost packets.
+var ErrOverrun = errors.New("lost packets, as the machine is too slow for this rate or net.core.rmem_max too small")
+
 // BatchSize is the most packets that one Receive returns.
 const BatchSize = 256
 
@@ -31,6 +34,10 @@ type Options struct {
 	Held int
 	// Unread is how many more may wait to be read. Beyond that they pass unseen.
 	Unread int
+	// Timed is for measuring, and cannot be changed. Packets tell when they arrived, and none
+	// passes unseen: one that finds no room is dropped, and Receive returns ErrOverrun.
+	// Only the tuned queue uses it.
+	Timed bool
 }
 
 // A Ticket stands for a packet from Receive until its verdict.
@@ -40,9 +47,11 @@ type Ticket uint32
 type Packet struct {
 	Data   []byte // from the IP header on, perhaps cut short; valid until the next Receive
 	Length int    // of the whole packet
-	Ticket Ticket
-	Mark   uint32
-	GSO    bool
+	// Arrived is the wall clock's time in Unix microseconds, or 0 if the kernel took none.
+	Arrived int64
+	Ticket  Ticket
+	Mark    uint32
+	GSO     bool
 	// Unmarkable is set where the queue could not set CE without harming the packet.
 	Unmarkable bool
 }

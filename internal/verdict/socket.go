@@ -26,6 +26,7 @@ type multiMessage struct {
 type socket struct {
 	fd, wakeFD int
 	number     uint16
+	timed      bool
 	pending    pending
 	pace       pace
 
@@ -40,9 +41,15 @@ type socket struct {
 
 // bind takes the queue over a netfilter socket, which stays the caller's to close.
 func (s *socket) bind(fd int, number uint16, initial settings) (err error) {
-	s.fd, s.number = fd, number
-	// Without this, each overflow of the socket would fail a read.
-	if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1); err != nil {
+	s.fd, s.number, s.timed = fd, number, initial.timed
+	if s.timed {
+		// The kernel stamps packets only while some socket asks for it.
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1)
+	} else {
+		// Without this, each overflow of the socket would fail a read.
+		err = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1)
+	}
+	if err != nil {
 		return os.NewSyscallError("setsockopt", err)
 	}
 	// A refusal would otherwise quote the request, which may be a whole packet.
@@ -159,8 +166,11 @@ func (s *socket) receive() (packets []Packet, empty bool, err error) {
 	case 0:
 	case unix.EAGAIN:
 		return nil, true, nil
-	case unix.ENOBUFS: // the kernel had no memory for a refusal, and says so once
-		return nil, false, nil
+	case unix.ENOBUFS:
+		if s.timed {
+			return nil, false, ErrOverrun
+		}
+		return nil, false, nil // The kernel had no memory for a refusal, and says so once.
 	default:
 		return nil, true, os.NewSyscallError("recvmmsg", errno)
 	}

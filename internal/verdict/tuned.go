@@ -43,6 +43,7 @@ func (q *tuned) adopt(options Options) settings {
 		length:    options.Held + options.Unread,
 		buffer:    options.Unread * headerCost,
 		gso:       options.GSO,
+		timed:     options.Timed,
 	}
 }
 

@@ -19,6 +19,7 @@ const (
 	attrPacketHeader  = 1
 	attrVerdictHeader = 2
 	attrMark          = 3
+	attrTimestamp     = 4
 	attrPayload       = 10
 	attrCaptureLength = 13
 	attrSKBInfo       = 14
@@ -87,6 +88,10 @@ func parseMessage(message []byte, packet *Packet) (id uint32, isPacket bool, err
 			id, isPacket = word, true
 		case attrMark:
 			packet.Mark = word
+		case attrTimestamp:
+			if len(value) >= 16 {
+				packet.Arrived = int64(binary.BigEndian.Uint64(value)*1e6 + binary.BigEndian.Uint64(value[8:]))
+			}
 		case attrCaptureLength:
 			packet.Length = int(min(word, maxPacketLength))
 		case attrSKBInfo:
@@ -146,10 +151,14 @@ type settings struct {
 	length    int // packets without a verdict, read or not
 	buffer    int // bytes of socket buffer
 	gso       bool
+	timed     bool
 }
 
 func (s settings) appendAttributes(b []byte) []byte {
-	flags := uint32(flagFailOpen)
+	var flags uint32
+	if !s.timed {
+		flags |= flagFailOpen
+	}
 	if s.gso {
 		flags |= flagGSO
 	}

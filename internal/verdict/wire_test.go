@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"reflect"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -49,6 +50,10 @@ func TestParsePacket(t *testing.T) {
 	}{
 		"whole":                        {whole, Packet{Data: payload.Data, Length: 5}},
 		"unpadded, as the kernel ends": {whole[:len(whole)-3], Packet{Data: payload.Data, Length: 5}},
+		"stamped": {
+			packetMessage(t, 9, netlink.Attribute{Type: attrTimestamp, Data: slices.Concat(word(0), word(1_800_000_000), word(0), word(25))}, payload),
+			Packet{Data: payload.Data, Length: 5, Arrived: 1_800_000_000_000_025},
+		},
 		"cut short, with a mark": {
 			packetMessage(t, 9,
 				netlink.Attribute{Type: attrMark, Data: word(0x80000001)},
