@@ -74,3 +74,21 @@ func TestInterruptedTrialLeavesNoDescriptor(t *testing.T) {
 		}
 	}
 }
+
+func TestAPauseHoldsPacketsAndIsNoStall(t *testing.T) {
+	kerneltest.Require(t)
+	topology := testbed.Bloated(10e6, 10*ms)
+	for name, trial := range map[string]Trial{
+		"path":   {Pauses: []Pause{{At: 100 * ms, Length: 400 * ms, Path: true}}},
+		"daemon": {Pauses: []Pause{{At: 100 * ms, Length: 400 * ms}}, Daemon: Manage(kerneltest.Daemon(t), topology, false)},
+	} {
+		trial.Topology, trial.Duration = topology, 700*ms
+		result, err := Run(t.Context(), trial)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if result.Ping.Max < 250*ms || result.Ping.Lost > 0 || result.Stall > 250*ms {
+			t.Errorf("%s: ping %+v, stall %v", name, result.Ping, result.Stall)
+		}
+	}
+}

@@ -66,3 +66,13 @@ func TestPingIsAboveTheIdlePath(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
+
+func TestUnfinishedPagesCountAsTheSlowest(t *testing.T) {
+	now := time.Unix(100, 0)
+	done := func(took time.Duration) testbed.Page { return testbed.Page{Began: now.Add(-time.Minute), Took: took} }
+	open := func(age time.Duration) testbed.Page { return testbed.Page{Began: now.Add(-age)} }
+	got := pagesOf([]testbed.Page{done(10 * ms), done(20 * ms), done(900 * ms), open(5 * ms), open(3 * time.Second)}, now)
+	if want := (Pages{P50: 900 * ms, P90: 3 * time.Second, Begun: 5, Unfinished: 2}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
