@@ -157,6 +157,14 @@ func TestAREDMovesPMaxTowardsItsBand(t *testing.T) {
 	start(t, &aredSpec, paperLink, nil).expect("weight", 1-math.Exp(-1.0/1250))
 }
 
+func TestFengMovesPMaxOnceAtEachCrossing(t *testing.T) {
+	law := start(t, &aredSpec, paperLink, Params{"weight": plain(1), "feng": plain(1)})
+	for i, step := range []struct{ queue, pmax float64 }{{50, 0.1}, {76, 0.2}, {90, 0.2}, {50, 0.2}, {76, 0.4}, {24, 0.4 / 3}, {5, 0.4 / 3}} {
+		law.arrive(time.Duration(i)*time.Second, step.queue)
+		law.expect("pmax", step.pmax)
+	}
+}
+
 func TestAVQREDSignalsByTheVirtualQueue(t *testing.T) {
 	law := start(t, &avqREDSpec, paperLink, Params{"min": packets(20), "max": packets(60), "pmax": plain(0.1)})
 	for _, c := range []struct{ queue, probability float64 }{{20, 0}, {40, 0.05}, {90, 0.55}, {100, 1}} {

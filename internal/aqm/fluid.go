@@ -118,9 +118,7 @@ func (r *redQueue) Flow(s *Stream) Shares {
 }
 
 func (a *ared) Flow(s *Stream) Shares {
-	if intervals := a.adaptation.due(s.Now); intervals > 0 {
-		a.adapt(intervals)
-	}
+	a.movePMax(s.Now)
 	return a.redQueue.Flow(s)
 }
 
