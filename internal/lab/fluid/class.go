@@ -27,7 +27,7 @@ type hop struct {
 }
 
 func newClass(s *scenario.Scenario, settings *scenario.Class, queues []queue) class {
-	c := class{settings: settings, kind: plain}
+	c := class{settings: settings, kind: incapable}
 	if settings.ECN {
 		c.kind = capable
 	}
@@ -63,6 +63,11 @@ func (c *class) send(t *tick) {
 	first := &c.hops[0]
 	first.arriving = c.flows * rate * t.dt
 	first.queue.arriving[c.kind] += first.arriving
+	if t.plain {
+		for _, h := range c.hops[1:] {
+			h.queue.arriving[c.kind] += first.arriving
+		}
+	}
 }
 
 func (c *class) activeFlows(t *tick) float64 {
@@ -78,7 +83,11 @@ func (c *class) activeFlows(t *tick) float64 {
 
 // forward moves what the queues served one hop on, and tells the sender how it fared.
 func (c *class) forward(t *tick) {
-	var moving, lost, delay float64
+	if t.plain {
+		c.forwardPlainly(t)
+		return
+	}
+	var moving, lost, delay, wait float64
 	survives, unsignalled := 1.0, 1.0
 	kind := c.kind
 	for i := range c.hops {
@@ -96,11 +105,16 @@ func (c *class) forward(t *tick) {
 		survives *= q.survives[kind]
 		unsignalled *= q.unsignalled
 		delay += q.delay
+		wait += q.wait
 	}
 	c.delay = delay
 	c.totals.lost += lost
 	c.totals.delivered += moving
-	c.totals.waited += moving * delay
+	c.totals.waited += moving * wait
+	c.inform(t, unsignalled, survives)
+}
+
+func (c *class) inform(t *tick, unsignalled, survives float64) {
 	if c.tcp != nil && c.flows > 0 {
 		c.tcp.observe(t, 1-unsignalled, 1-survives)
 	}

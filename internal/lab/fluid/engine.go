@@ -16,15 +16,24 @@ import (
 	"aqmd/internal/link"
 )
 
-const engineName = "fluid"
+// Engine runs scenarios as a fluid, with slow start, timers and dropped packets added to the paper's equations.
+var Engine = model{name: "fluid"}.engine()
 
-// Engine runs scenarios as a fluid.
-var Engine = result.Engine{
-	Name:  engineName,
-	Check: check,
-	Run: func(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*result.Result, error) {
-		return solve(ctx, s, 1, progress)
-	},
+// PaperEngine solves the equations as the paper prints them.
+var PaperEngine = model{name: "fluid-paper", plain: true}.engine()
+
+type model struct {
+	name  string
+	plain bool
+}
+
+func (m model) engine() result.Engine {
+	return result.Engine{
+		Name: m.name, Check: m.check, Deterministic: true,
+		Run: func(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*result.Result, error) {
+			return m.solve(ctx, s, 1, progress)
+		},
+	}
 }
 
 const (
@@ -49,18 +58,17 @@ func longestStep(s *scenario.Scenario) time.Duration {
 	return max(step, minStep)
 }
 
-func check(s *scenario.Scenario) error {
+func (m model) check(s *scenario.Scenario) error {
 	work := float64(linkWork * len(s.Links))
 	for i := range s.Links {
 		if reason := linkObstacle(s, i); reason != "" {
-			return &result.UnsupportedError{Engine: engineName, Part: fmt.Sprintf("link %q", s.Links[i].Name), Reason: reason}
+			return &result.UnsupportedError{Engine: m.name, Part: fmt.Sprintf("link %q", s.Links[i].Name), Reason: reason}
 		}
 	}
 	for _, class := range s.Classes {
-		if class.Kind == scenario.Long && class.TCP == scenario.DCTCP {
+		if reason := m.classObstacle(&class); reason != "" {
 			return &result.UnsupportedError{
-				Engine: engineName, Part: fmt.Sprintf("flows %q", class.Name),
-				Reason: "it has no window equation for dctcp; use the packet engine",
+				Engine: m.name, Part: fmt.Sprintf("%s %q", class.Kind, class.Name), Reason: reason + "; use the packet engine",
 			}
 		}
 		work += float64(classWork + len(class.Path))
@@ -72,6 +80,18 @@ func check(s *scenario.Scenario) error {
 			len(s.Links), len(s.Classes), units.FormatDuration(step), longest)
 	}
 	return nil
+}
+
+func (m model) classObstacle(c *scenario.Class) string {
+	switch {
+	case c.Kind == scenario.Long && !c.TCP.IsReno() && (c.TCP != scenario.Cubic || m.plain):
+		return "it has no window equation for " + string(c.TCP)
+	case len(c.Return) > 0:
+		return "it has no acknowledgements to queue"
+	case c.Source.Frames.Feedback > 0:
+		return "its UDP does not adapt"
+	}
+	return ""
 }
 
 // linkObstacle says why a link is not a FIFO under a law with a fluid form, or returns "".
@@ -93,9 +113,9 @@ func linkObstacle(s *scenario.Scenario, index int) string {
 }
 
 // solve integrates by Euler's method. refinement divides the length of every step.
-func solve(ctx context.Context, s *scenario.Scenario, refinement int, progress result.Progress) (*result.Result, error) {
-	r := result.New(engineName, s)
-	n := newNetwork(s, 1/float64(stepsPerRoundTrip*refinement))
+func (m model) solve(ctx context.Context, s *scenario.Scenario, refinement int, progress result.Progress) (*result.Result, error) {
+	r := result.New(m.name, s)
+	n := newNetwork(s, m.plain, 1/float64(stepsPerRoundTrip*refinement))
 	longest := longestStep(s) / time.Duration(refinement)
 	record := newRecorder(r, n)
 	const stepsBetweenReports = 1024

@@ -110,7 +110,7 @@ func TestHalvingTheStepHalvesTheError(t *testing.T) {
 	var previous []float64
 	var changes []float64
 	for refinement := 1; len(changes) < 3; refinement *= 2 {
-		r, err := solve(t.Context(), s, refinement, result.NoProgress)
+		r, err := model{}.solve(t.Context(), s, refinement, result.NoProgress)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -288,4 +288,27 @@ func BenchmarkMillionFlows(b *testing.B) {
 			}
 		})
 	}
+}
+
+func TestAnOutageAgreesWithThePacketEngine(t *testing.T) {
+	s := parse(t, `duration = "4s"
+		link = {rate = "12mbit", aqm = "taildrop", buffer = "100p", changes = [{at = "1s", rate = 0}, {at = "2s", rate = "12mbit"}]}
+		udp = {rate = "6mbit"}`)
+	got, want := run(t, Engine, s).Links[0], run(t, packetsim.Engine, s).Links[0]
+	near(t, "loss", got.Loss, want.Loss, 0.02)
+	near(t, "utilisation", got.Utilization, want.Utilization, 0.02)
+	near(t, "delay", got.DelayMean, want.DelayMean, 0.05)
+}
+
+// At rest, 1/R = λ·((1 − Q)·W/2 + Q·(W − 1)) with λ = pW/R, and the flows fill the link with all that they send.
+func TestThePapersEquationsRestWhereTheyShould(t *testing.T) {
+	l := run(t, PaperEngine, parse(t, hollot, "pi", `target = "200p"`, false)).Links[0]
+	var rates float64
+	for _, rtt := range []float64{0.16, 0.18, 0.2, 0.22, 0.24} {
+		rates += 12 / (rtt + 200.0/3750)
+	}
+	w := 3750 / rates
+	signals := 1 / (w * ((1-3/w)*w/2 + 3/w*(w-1)))
+	near(t, "queue", l.QueueMean, 200, 0.01)
+	near(t, "loss", l.Loss, signals, 0.01)
 }

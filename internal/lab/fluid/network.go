@@ -12,13 +12,14 @@ type network struct {
 	queues  []queue
 	classes []class
 
+	plain          bool
 	roundTripShare float64
 }
 
-func newNetwork(s *scenario.Scenario, roundTripShare float64) *network {
-	n := &network{queues: make([]queue, len(s.Links)), classes: make([]class, len(s.Classes)), roundTripShare: roundTripShare}
+func newNetwork(s *scenario.Scenario, plain bool, roundTripShare float64) *network {
+	n := &network{queues: make([]queue, len(s.Links)), classes: make([]class, len(s.Classes)), plain: plain, roundTripShare: roundTripShare}
 	for i := range n.queues {
-		n.queues[i] = newQueue(s, i)
+		n.queues[i] = newQueue(s, i, plain)
 	}
 	for i := range n.classes {
 		n.classes[i] = newClass(s, &s.Classes[i], n.queues)
@@ -28,7 +29,7 @@ func newNetwork(s *scenario.Scenario, roundTripShare float64) *network {
 
 // advance takes one step from now.
 func (n *network) advance(now, step time.Duration) {
-	t := tick{now: now, step: step, seconds: now.Seconds(), dt: step.Seconds(), roundTripShare: n.roundTripShare}
+	t := tick{now: now, step: step, seconds: now.Seconds(), dt: step.Seconds(), plain: n.plain, roundTripShare: n.roundTripShare}
 	for i := range n.classes {
 		n.classes[i].send(&t)
 	}
@@ -44,6 +45,7 @@ func (n *network) advance(now, step time.Duration) {
 type tick struct {
 	now, step   time.Duration
 	seconds, dt float64
+	plain       bool // solve the paper's own equations
 	// roundTripShare is the longest that a window stands still, as a part of its round trip.
 	roundTripShare float64
 }

@@ -10,7 +10,7 @@ import (
 
 // Traffic is of two kinds, since a signal drops one and marks the other.
 const (
-	plain = iota
+	incapable = iota
 	capable
 	kinds
 )
@@ -27,6 +27,10 @@ type queue struct {
 	packet   float64 // bytes
 	capacity float64 // C
 	buffer   float64
+	end      time.Duration // of the run
+
+	down    bool    // an outage; capacity stays as it was
+	stalled float64 // packet-seconds waited in an outage by what is still queued
 
 	law      aqm.Fluid
 	adaptive aqm.Adaptive // nil unless the law tunes itself
@@ -42,18 +46,22 @@ type queue struct {
 	survives    [kinds]float64 // share that will also cross the line
 	unsignalled float64        // share of arrivals neither marked nor lost
 	served      float64        // share of the queue, with those arrivals, that left
-	delay       float64        // q/C
+	delay       float64        // q/C, and the rest of an outage
+	wait        float64        // of what left
 
 	totals queueTotals
 }
 
-func newQueue(s *scenario.Scenario, index int) queue {
+func newQueue(s *scenario.Scenario, index int, plain bool) queue {
 	settings := &s.Links[index]
 	q := queue{
 		config: s.LinkConfig(index), changes: settings.Changes, size: settings.Buffer,
-		lineLoss: settings.Loss, packet: float64(s.Packet),
+		lineLoss: settings.Loss, packet: float64(s.Packet), end: s.Duration,
 	}
-	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), settings.Params)
+	if plain {
+		q.config.Params = plainParams(settings, q.config.LawLink())
+	}
+	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), q.config.Params)
 	q.adaptive, _ = q.law.(aqm.Adaptive)
 	q.adoptRate()
 	return q
@@ -66,12 +74,18 @@ func (q *queue) adoptRate() {
 
 func (q *queue) serve(t *tick) {
 	for len(q.changes) > 0 && q.changes[0].At <= t.now {
-		q.config.Rate, q.changes = q.changes[0].Rate, q.changes[1:]
-		q.law.SetLink(q.config.LawLink())
-		q.adoptRate()
+		if q.down = q.changes[0].Rate == 0; !q.down {
+			q.config.Rate = q.changes[0].Rate
+			q.law.SetLink(q.config.LawLink())
+			q.adoptRate()
+		}
+		q.changes = q.changes[1:]
 	}
-	arrived := q.arriving[plain] + q.arriving[capable]
+	arrived := q.arriving[incapable] + q.arriving[capable]
 	service := q.capacity * t.dt
+	if q.down {
+		service = 0
+	}
 	// The law comes before the buffer, and so learns the whole load.
 	q.stream = aqm.Stream{
 		Now: t.now, Step: t.step, Bytes: arrived * q.packet,
@@ -80,20 +94,28 @@ func (q *queue) serve(t *tick) {
 	shares := q.law.Flow(&q.stream)
 	passed := 1 - shares.Signal - shares.Drop
 
-	offered := q.arriving[plain]*passed + q.arriving[capable]*(1-shares.Drop)
-	joined := min(offered, max(q.buffer+service-q.length, 0))
-	fits := 1.0
-	if joined < offered {
-		fits = joined / offered
+	offered := q.arriving[incapable]*passed + q.arriving[capable]*(1-shares.Drop)
+	queued := offered
+	if t.plain {
+		queued = arrived // the paper's queue takes in even what its law drops
 	}
-	present := q.length + joined
+	fits := 1.0
+	if room := max(q.buffer+service-q.length, 0); room < queued {
+		fits, queued = room/queued, room
+	}
+	joined, present := fits*offered, q.length+queued
 	left := min(present, service)
 
-	q.admitted = [kinds]float64{plain: fits * passed, capable: fits * (1 - shares.Drop)}
-	q.survives = [kinds]float64{q.admitted[plain] * (1 - q.lineLoss), q.admitted[capable] * (1 - q.lineLoss)}
-	q.unsignalled = q.survives[plain]
+	q.admitted = [kinds]float64{incapable: fits * passed, capable: fits * (1 - shares.Drop)}
+	q.survives = [kinds]float64{q.admitted[incapable] * (1 - q.lineLoss), q.admitted[capable] * (1 - q.lineLoss)}
+	q.unsignalled = q.survives[incapable]
 	q.served = ratio(left, present)
 	q.delay = (present - left) / q.capacity
+	q.wait = q.delay + ratio(q.stalled, present)
+	if q.stalled = flush(q.stalled * (1 - q.served)); q.down {
+		q.stalled += present * t.dt
+		q.delay += (q.outageEnds() - t.now).Seconds()
+	}
 
 	marked := q.arriving[capable] * fits * shares.Signal
 	q.totals.add(q, t.dt, arrived, arrived-joined, marked, left)
@@ -101,6 +123,15 @@ func (q *queue) serve(t *tick) {
 		q.report(t, arrived, arrived-joined+marked)
 	}
 	q.length, q.arriving = present-left, [kinds]float64{}
+}
+
+func (q *queue) outageEnds() time.Duration {
+	for _, change := range q.changes {
+		if change.Rate > 0 {
+			return change.At
+		}
+	}
+	return q.end
 }
 
 // report gives a self-tuning law the summary that package link would.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/scenario"
 )
 
 // queueTotals only grow, so the figures for a period are the difference of two copies.
@@ -23,8 +24,10 @@ func (t *queueTotals) add(q *queue, dt, arrived, dropped, marked, sent float64) 
 	t.dropped += dropped
 	t.marked += marked
 	t.sent += sent
-	t.waited += sent * q.delay
-	t.lineBits += q.config.Rate * dt
+	t.waited += sent * q.wait
+	if !q.down {
+		t.lineBits += q.config.Rate * dt
+	}
 }
 
 func (t queueTotals) since(earlier queueTotals) queueTotals {
@@ -60,13 +63,11 @@ type recorder struct {
 	network        *network
 	packetBits     float64
 	warm, previous snapshot
+	state          []float64
 }
 
 func newRecorder(r *result.Result, n *network) *recorder {
 	record := &recorder{result: r, network: n, packetBits: 8 * float64(r.Scenario.Packet)}
-	for i := range r.Classes {
-		r.Classes[i].Throughput = make([]float64, r.Points())
-	}
 	record.warm.take(n)
 	record.previous.take(n)
 	return record
@@ -82,6 +83,11 @@ func (r *recorder) endPoint(point int) {
 		series.Queue[point] = t.area / seconds
 		series.Probability[point] = result.Share(t.marked+t.dropped, t.arrived)
 		series.Throughput[point] = t.sent * r.packetBits / seconds
+		if t.sent > 0 {
+			series.Delay[point] = t.waited / t.sent
+		}
+		r.state = r.network.queues[i].law.State(r.state[:0])
+		series.RecordState(point, r.state)
 	}
 	for i := range r.network.classes {
 		delivered := r.network.classes[i].totals.delivered - r.previous.classes[i].delivered
@@ -102,11 +108,16 @@ func (r *recorder) finish() {
 		figures.Loss = result.Share(t.dropped+t.sent*q.lineLoss, t.arrived)
 		figures.Marked = result.Share(t.marked, t.arrived)
 		figures.DelayMean = ratio(t.waited, t.sent)
+		figures.SetDelays(r.result.DelaysOfSeries(figures))
 	}
+	rates := make([]result.Rates, len(r.network.classes))
 	for i := range r.network.classes {
 		end, warm, figures := r.network.classes[i].totals, r.warm.classes[i], &r.result.Classes[i]
 		delivered, lost := end.delivered-warm.delivered, end.lost-warm.lost
 		figures.Goodput = delivered * r.packetBits / seconds
+		if c := r.network.classes[i].settings; c.Kind == scenario.Long {
+			rates[i].Add(float64(c.Count), figures.Goodput/float64(c.Count))
+		}
 		if delivered+lost > 0 {
 			figures.Loss = new(lost / (delivered + lost))
 		}
@@ -114,4 +125,5 @@ func (r *recorder) finish() {
 			figures.DelayMean = new((end.waited - warm.waited) / delivered)
 		}
 	}
+	r.result.SetLinkFairness(rates)
 }

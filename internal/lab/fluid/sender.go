@@ -28,7 +28,8 @@ const (
 type sender struct {
 	propagation float64
 	limit       float64 // the receiver's window
-	cubic       bool
+	cubic, sack bool
+	growth      float64 // packets in a round trip
 
 	window    float64 // W
 	roundTrip float64 // R
@@ -41,7 +42,10 @@ type sender struct {
 }
 
 func newSender(settings *scenario.Class) *sender {
-	s := &sender{propagation: settings.RTT.Seconds(), limit: math.Inf(1), cubic: settings.TCP == scenario.Cubic}
+	s := &sender{propagation: settings.RTT.Seconds(), limit: math.Inf(1), cubic: settings.TCP == scenario.Cubic, sack: settings.SACK, growth: 1}
+	if settings.DelayedACK && !settings.SACK {
+		s.growth = 0.5 // ns-2's Reno counts acknowledgements, where Linux counts packets
+	}
 	if settings.Window > 0 {
 		s.limit = float64(settings.Window)
 	}
@@ -68,21 +72,25 @@ func (s *sender) observe(t *tick, signalled, lost float64) {
 	s.signalled += signalled * t.dt
 	s.lost += lost * t.dt
 	if s.elapsed+t.dt > s.roundTrip*t.roundTripShare {
-		s.advance(t.seconds, s.elapsed)
+		s.advance(t, s.elapsed)
 		s.elapsed, s.signalled, s.lost = 0, 0, 0
 	}
 }
 
-func (s *sender) advance(now, dt float64) {
-	w, trips := s.window, 1/s.roundTrip
+func (s *sender) advance(t *tick, dt float64) {
+	now, w, trips := t.seconds, s.window, 1/s.roundTrip
 	s.feedback.put(now, s.roundTrip, news{rate: w * trips, signalled: s.signalled / dt, lost: s.lost / dt})
 	heard := s.feedback.get(now)
+	if t.plain {
+		s.advancePlainly(heard, dt)
+		return
+	}
 
 	signals, losses := min(heard.rate*heard.signalled, trips), min(heard.rate*heard.lost, trips) // λ
 	// A mark needs no duplicates, so it leads to the timer only where the window is a single packet.
 	timeouts := losses*s.timeoutShare() + (signals-losses)/(w*w)
 
-	increase, decrease := trips, w/2
+	increase, decrease := s.growth*trips, w/2
 	if s.cubic {
 		increase, decrease = max(cubicLeastIncrease*trips, meanCubicIncrease(w)), cubicDecrease*w
 	}
@@ -95,9 +103,9 @@ func (s *sender) advance(now, dt float64) {
 }
 
 // timeoutShare is Q, the share of losses that end in a timeout. The paper gives
-// 3/W for Reno and 1/W with SACK, which cubic has.
+// 3/W for Reno and 1/W with SACK.
 func (s *sender) timeoutShare() float64 {
-	if s.cubic {
+	if s.sack {
 		return 1 / s.window
 	}
 	return min(1, 3/s.window)

@@ -53,7 +53,13 @@ func check(s *scenario.Scenario) error {
 func checkLink(s *scenario.Scenario) error {
 	l := &s.Links[0]
 	part := fmt.Sprintf("link %q", l.Name)
+	if l.BufferStated && holdsWithoutBuffer(l) {
+		return unsupported(part, "a daemon that is given a buffer takes the papers' defaults; leave out buffer or defaults")
+	}
 	for _, change := range append([]scenario.RateChange{{Rate: l.Rate}}, l.Changes...) {
+		if change.Rate == 0 {
+			return unsupported(part, "it cannot stop its line for an outage; use the packet engine")
+		}
 		if rate := change.Rate / 8 / float64(s.Packet); rate > maxPacketRate {
 			return unsupported(part, "%s is %.0f packets a second, and the limit is %d", units.FormatRate(change.Rate), rate, maxPacketRate)
 		}
@@ -79,8 +85,12 @@ func checkClasses(s *scenario.Scenario) error {
 		}
 		part := describe(&c)
 		switch {
-		case c.TCP == scenario.DCTCP:
-			return unsupported(part, "Linux's dctcp does not send ECT(1)")
+		case c.TCP.Scalable():
+			return unsupported(part, "Linux has no prague, and its dctcp does not send ECT(1)")
+		case c.Sessions > 0:
+			return unsupported(part, "its transfers arrive on their own; give arrivals in place of sessions")
+		case c.Source.Pattern == scenario.Video || c.Kind == scenario.UDP && c.Pareto > 0:
+			return unsupported(part, "its UDP sources are Markov chains; leave fps and pareto out")
 		case c.Window > 0:
 			return unsupported(part, "Linux sizes the receiver's window itself; leave window out")
 		case c.Source.Stages > 0:

@@ -88,8 +88,9 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 		record.add(time.Since(began), latest, traffic.totals)
 	}
 	r := record.finish()
-	r.Notes = append(notes(s), traffic.notes()...)
-	r.Notes = append(r.Notes, n.disturbances(began.Add(s.Warmup))...)
+	correctSettings(r)
+	traffic.summariseTransfers(r)
+	r.Notes = slices.Concat(notes(s), r.Notes, n.disturbances(began.Add(s.Warmup)))
 	return r, nil
 }
 
@@ -99,14 +100,24 @@ func sleepUntil(ctx context.Context, began time.Time, at time.Duration) error {
 
 // notes lists where this run differs from the same scenario in the models.
 func notes(s *scenario.Scenario) (all []string) {
-	if slices.ContainsFunc(s.Classes, func(c scenario.Class) bool { return c.Kind != scenario.UDP && c.TCP != scenario.Cubic }) {
-		all = append(all, "reno and newreno are Linux's reno, which has SACK, RACK, delayed ACKs and a first window of 10")
+	if slices.ContainsFunc(s.Classes, func(c scenario.Class) bool { return c.Kind != scenario.UDP && (!c.SACK || !c.DelayedACK) }) {
+		all = append(all, "Linux's TCP always has SACK and delayed ACKs; for the same in the packet engine, set sack and delayed_ack to true")
 	}
-	switch l := &s.Links[0]; {
-	case l.Downstream:
+	if s.Links[0].Downstream {
 		all = append(all, "the bottleneck stands before the daemon, and its queue is counted in the link's")
-	case !hasModem(l) && !l.BufferStated:
-		all = append(all, fmt.Sprintf("with no buffer stated, the daemon holds up to %d packets", link.MaxHeld))
 	}
 	return all
+}
+
+// correctSettings makes a result show what Linux and the daemon did, where the scenario asked for something else.
+func correctSettings(r *result.Result) {
+	s := r.Scenario
+	if l := &s.Links[0]; holdsWithoutBuffer(l) && s.BufferInForce(0) == l.Buffer {
+		r.Links[0].Settings.Buffer = fmt.Sprint(link.MaxHeld, "p")
+	}
+	for _, class := range r.Classes {
+		if tcp := class.Settings.TCPSettings; tcp != nil {
+			tcp.SACK, tcp.DelayedACK = true, true
+		}
+	}
 }

@@ -117,6 +117,11 @@ func hosts(s *scenario.Scenario) (names []string) {
 
 func hasModem(l *scenario.Link) bool { return l.Mode != link.Shape || l.Downstream }
 
+// holdsWithoutBuffer reports whether the link is the daemon's own queue, which only aqmd's bounds limit.
+func holdsWithoutBuffer(l *scenario.Link) bool {
+	return !hasModem(l) && l.DefaultsInForce() == scenario.DaemonDefaults
+}
+
 func bottlenecks(s *scenario.Scenario, rate float64) (up, down testbed.Bottleneck) {
 	l := &s.Links[0]
 	if !hasModem(l) {
@@ -212,7 +217,8 @@ func (n *network) setRate(rate float64) error {
 
 // A reading is the link's queue at one moment, and its counts since the start.
 type reading struct {
-	queue float64 // in full-sized packets
+	queue float64   // in full-sized packets
+	law   []float64 // its gauges
 
 	arrived, dropped, marked float64
 	lostOnLine               float64
@@ -235,6 +241,9 @@ func (n *network) read(ctx context.Context) (reading, error) {
 	n.bypassed = l.Bypassed
 
 	r := reading{arrived: float64(l.Packets.Total()), sentBytes: float64(l.Bytes.Accept + l.Bytes.Mark)}
+	for _, gauge := range l.Law {
+		r.law = append(r.law, gauge.Value)
+	}
 	if n.link.Mode != link.Observe {
 		r.dropped, r.marked = float64(l.Packets.Drop), float64(l.Packets.Mark)
 	}

@@ -38,9 +38,6 @@ func newRecorder(s *scenario.Scenario) *recorder {
 	}
 	r.warm.classes = make([]classTotals, len(s.Classes))
 	r.previous = r.warm
-	for i := range r.result.Classes {
-		r.result.Classes[i].Throughput = make([]float64, r.result.Points())
-	}
 	r.schedule()
 	return r
 }
@@ -84,6 +81,10 @@ func (r *recorder) endPoint(point int, now mark) {
 	series.Probability[point] = result.Share(
 		now.link.marked+now.link.dropped-before.link.marked-before.link.dropped, now.link.arrived-before.link.arrived)
 	series.Throughput[point] = 8 * (now.link.sentBytes - before.link.sentBytes) / seconds
+	if series.Throughput[point] > 0 {
+		series.Delay[point] = series.Queue[point] * 8 * float64(r.result.Packet) / r.result.Scenario.Links[0].RateAt(r.due-1)
+	}
+	series.RecordState(point, now.link.law)
 	for i, totals := range now.classes {
 		r.result.Classes[i].Throughput[point] = 8 * (totals.bytes - before.classes[i].bytes) / seconds
 	}
@@ -103,16 +104,23 @@ func (r *recorder) finish() *result.Result {
 	if sentBits > 0 {
 		figures.DelayMean = mean * 8 * float64(s.Packet) * seconds / sentBits // Little's law
 	}
+	figures.SetDelays(r.result.DelaysOfSeries(figures))
 
+	rates := make([]result.Rates, len(s.Classes))
 	for i, end := range r.previous.classes {
 		warm, figures := r.warm.classes[i], &r.result.Classes[i]
 		figures.Goodput = 8 * (end.bytes - warm.bytes) / seconds
 		if sent := end.sent - warm.sent; sent > 0 {
 			figures.Loss = new(result.Share(max(end.lost-warm.lost, 0), sent))
 		}
-		if completed := end.completed - warm.completed; completed > 0 {
-			figures.Completion = new((end.seconds - warm.seconds) / completed)
+		for flow, bytes := range end.flowBytes {
+			if flow < len(warm.flowBytes) {
+				bytes -= warm.flowBytes[flow]
+			}
+			rates[i].Add(1, bytes)
 		}
+		figures.Fairness = rates[i].Jain()
 	}
+	r.result.SetLinkFairness(rates)
 	return r.result
 }

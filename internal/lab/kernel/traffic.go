@@ -12,6 +12,7 @@ import (
 
 	"aqmd/internal/bench/testbed"
 	"aqmd/internal/ecn"
+	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 )
 
@@ -35,15 +36,16 @@ type class struct {
 	flows  []*testbed.Flow
 	floods []*testbed.Flood
 
-	transfers    classTotals // those that have ended
+	transferred  float64          // bytes
+	finished     result.Transfers // after the warm-up
 	open, missed int
 }
 
 // classTotals only grow.
 type classTotals struct {
-	bytes              float64 // delivered once, at their size on the wire
-	sent, lost         float64 // packets; for TCP, lost is retransmitted
-	completed, seconds float64 // transfers, and the time that they took
+	bytes      float64   // delivered once, at their size on the wire
+	flowBytes  []float64 // of each long flow
+	sent, lost float64   // packets; for TCP, lost is retransmitted
 }
 
 func startTraffic(ctx context.Context, tb *testbed.Testbed, s *scenario.Scenario, began time.Time) *traffic {
@@ -51,6 +53,9 @@ func startTraffic(ctx context.Context, tb *testbed.Testbed, s *scenario.Scenario
 	ctx, t.cancel = context.WithCancel(ctx)
 	for i := range s.Classes {
 		settings, c := &s.Classes[i], &t.classes[i]
+		if settings.Kind == scenario.Short {
+			c.finished.Times = new(result.Histogram)
+		}
 		random := rand.New(rand.NewPCG(s.Seed, uint64(i))) //nolint:gosec // repeatable by design
 		t.workers.Go(func() {
 			switch settings.Kind {
@@ -104,8 +109,8 @@ func (t *traffic) tcp(settings *scenario.Class) testbed.TCP {
 		Down: t.scenario.Links[0].Downstream, MSS: t.scenario.Packet - ethernetHeader - ipAndTCPHeaders,
 	}
 	spec.RTT = settings.RTT
-	if settings.TCP == scenario.Cubic {
-		spec.CC = "cubic"
+	if !settings.TCP.IsReno() {
+		spec.CC = string(settings.TCP)
 	}
 	return spec
 }
@@ -134,7 +139,8 @@ func (t *traffic) runTransfers(ctx context.Context, settings *scenario.Class, c 
 		t.mu.Lock()
 		if c.open < maxOpenTransfers {
 			c.open++
-			t.workers.Go(func() { t.transfer(ctx, settings, c) })
+			packets := settings.DrawPackets(random)
+			t.workers.Go(func() { t.transfer(ctx, settings, c, packets) })
 		} else {
 			c.missed++
 		}
@@ -142,8 +148,7 @@ func (t *traffic) runTransfers(ctx context.Context, settings *scenario.Class, c 
 	}
 }
 
-func (t *traffic) transfer(ctx context.Context, settings *scenario.Class, c *class) {
-	packets := int64(settings.Packets)
+func (t *traffic) transfer(ctx context.Context, settings *scenario.Class, c *class, packets int64) {
 	took, err := t.testbed.Transfer(ctx, t.tcp(settings), packets*int64(t.scenario.Packet-tcpHeaders))
 	if err != nil && ctx.Err() == nil && !errors.Is(err, syscall.ETIMEDOUT) {
 		t.fail(fmt.Errorf("a transfer of %q: %w", settings.Name, err))
@@ -153,9 +158,12 @@ func (t *traffic) transfer(ctx context.Context, settings *scenario.Class, c *cla
 	c.open--
 	switch {
 	case err == nil:
-		c.transfers.bytes += float64(packets * int64(t.scenario.Packet))
-		c.transfers.completed++
-		c.transfers.seconds += took.Seconds()
+		c.transferred += float64(packets * int64(t.scenario.Packet))
+		if time.Since(t.began) > t.scenario.Warmup {
+			c.finished.Finished++
+			c.finished.Seconds += took.Seconds()
+			c.finished.Times.Add(took)
+		}
 	case ctx.Err() == nil:
 		c.missed++
 	}
@@ -191,10 +199,11 @@ func (t *traffic) totals() []classTotals {
 	wirePerPayload := float64(t.scenario.Packet) / float64(t.scenario.Packet-tcpHeaders)
 	all := make([]classTotals, len(t.classes))
 	for i, c := range t.classes {
-		totals := c.transfers
+		totals := classTotals{bytes: c.transferred}
 		for _, flow := range c.flows {
 			stats := flow.Stats()
 			totals.bytes += float64(stats.Bytes) * wirePerPayload
+			totals.flowBytes = append(totals.flowBytes, float64(stats.Bytes))
 			totals.sent += float64(stats.Segments)
 			totals.lost += float64(stats.Retransmits)
 		}
@@ -209,14 +218,17 @@ func (t *traffic) totals() []classTotals {
 	return all
 }
 
-func (t *traffic) notes() (notes []string) {
+func (t *traffic) summariseTransfers(r *result.Result) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, c := range t.classes {
+		if transfers := c.finished; transfers.Times != nil {
+			transfers.Started = transfers.Finished + int64(c.open)
+			r.SetTransfers(i, transfers)
+		}
 		if c.missed > 0 {
-			notes = append(notes, fmt.Sprintf("%d transfers of %q timed out, or never began because %d were open",
+			r.Notes = append(r.Notes, fmt.Sprintf("%d transfers of %q timed out, or never began because %d were open",
 				c.missed, t.scenario.Classes[i].Name, maxOpenTransfers))
 		}
 	}
-	return notes
 }

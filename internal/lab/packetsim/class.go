@@ -3,26 +3,34 @@ package packetsim
 import (
 	"hash/fnv"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"aqmd/internal/ecn"
+	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 )
 
-const synBytes = 40
+const (
+	synBytes = 40
+	ackBytes = 66 // Ethernet, IPv4, and TCP with timestamps
+)
 
 // A class starts the flows of a scenario's class and carries their acknowledgements.
 type class struct {
 	sim      *simulation
 	settings *scenario.Class
-	path     []*port
+	route    []*port // out, and then back
+	outward  int     // how many of those carry data
 	host     uint64
 	returns  *pipe
 	// The class's own stream, so that every law of a sweep meets the same arrivals.
 	random *rand.Rand
 
-	totals classTotals
-	delays histogram
+	totals      classTotals
+	delays      result.Histogram
+	completions *result.Histogram // nil where nothing finishes
+	longFlows   []*flow
 }
 
 func newClass(sim *simulation, index int) *class {
@@ -30,13 +38,13 @@ func newClass(sim *simulation, index int) *class {
 	host := fnv.New64a()
 	_, _ = host.Write([]byte(settings.Host))
 	c := &class{
-		sim: sim, settings: settings, host: scramble(host.Sum64()),
+		sim: sim, settings: settings, outward: len(settings.Path), host: scramble(host.Sum64()),
 		random: rand.New(rand.NewPCG(sim.scenario.Seed, scramble(uint64(index)+1))),
 	}
-	for _, hop := range settings.Path {
-		c.path = append(c.path, sim.ports[hop])
+	for _, hop := range slices.Concat(settings.Path, settings.Return) {
+		c.route = append(c.route, sim.ports[hop])
 	}
-	c.returns = newPipe(sim, c.acknowledge)
+	c.returns = newPipe(sim, forward)
 
 	switch settings.Kind {
 	case scenario.Long:
@@ -45,10 +53,20 @@ func newClass(sim *simulation, index int) *class {
 			sim.timers.add(start, func() { c.connect(endless) })
 		}
 	case scenario.Short:
-		c.scheduleTransfer(settings.Start)
+		c.completions = new(result.Histogram)
+		for range settings.Sessions {
+			c.think(settings.Start)
+		}
+		if settings.Sessions == 0 {
+			c.scheduleTransfer(settings.Start)
+		}
 	case scenario.UDP:
+		start := startSource
+		if settings.Source.Pattern == scenario.Video {
+			start, c.completions = startVideo, new(result.Histogram)
+		}
 		for range settings.Count {
-			startSource(c)
+			start(c)
 		}
 	}
 	return c
@@ -67,61 +85,83 @@ func (c *class) scheduleTransfer(after time.Duration) {
 		return
 	}
 	c.sim.timers.add(at, func() {
-		if c.sim.transfers < maxOpenTransfers {
-			c.sim.transfers++
-			c.connect(int64(c.settings.Packets))
-		} else {
-			c.totals.turnedAway++
-		}
+		c.startTransfer()
 		c.scheduleTransfer(at)
 	})
 }
 
+// think is a session's pause before its next transfer.
+func (c *class) think(from time.Duration) {
+	if at := from + exponential(c.random, 1/c.settings.Think.Seconds()); at < c.settings.Stop {
+		c.sim.timers.add(at, func() {
+			if !c.startTransfer() {
+				c.think(at)
+			}
+		})
+	}
+}
+
+func (c *class) startTransfer() bool {
+	packets := c.settings.DrawPackets(c.random)
+	if c.sim.transfers >= maxOpenTransfers {
+		c.totals.turnedAway++
+		return false
+	}
+	c.sim.transfers++
+	c.totals.started++
+	c.connect(packets)
+	return true
+}
+
 func (c *class) newFlow() *flow {
 	c.sim.flows++
-	return &flow{class: c, hash: scramble(c.sim.flows), started: c.sim.now, stop: c.settings.Stop}
+	return &flow{class: c, hash: scramble(c.sim.flows), started: c.sim.now, stop: c.settings.Stop, lastWaited: -1}
 }
 
 func (c *class) connect(packets int64) {
 	f := c.newFlow()
 	if c.settings.Kind == scenario.Short {
 		f.stop = never // a transfer that has begun runs to its end
+	} else {
+		c.longFlows = append(c.longFlows, f)
 	}
-	switch c.settings.TCP {
-	case scenario.Reno, scenario.NewReno:
+	if c.settings.TCP.IsReno() && !c.settings.SACK {
 		f.connection = newReno(f, packets)
-	case scenario.Cubic:
-		f.connection = newSACK(f, packets, &cubic{})
-	case scenario.DCTCP:
-		f.connection = newSACK(f, packets, newDCTCP())
+	} else {
+		f.connection = newSACK(f, packets, newController(c.settings.TCP))
+	}
+	if c.settings.DelayedACK {
+		f.delayer = newACKDelayer(c)
 	}
 	if !f.closed() {
 		f.connection.open()
 	}
 }
 
-// deliver hands a packet to its receiver as its last transmission starts, which
-// saves an event: nothing else can reach that receiver before it is done.
-func (c *class) deliver(p *packet, done time.Duration) {
-	c.totals.delivered++
-	c.totals.waited += float64(p.waited)
-	c.delays.add(p.waited)
-	if p.flow.connection == nil {
-		c.totals.goodBytes += float64(p.bytes)
-		c.sim.recycle(p)
-		return
-	}
-	if p.flow.connection.receive(p) {
-		c.totals.goodBytes += float64(p.bytes)
-	}
-	c.returns.put(p, done+c.settings.RTT)
+// sendBack starts an acknowledgement on its way, at a time that is not past.
+func (c *class) sendBack(ack *packet, at time.Duration) {
+	ack.bytes, ack.ecn = ackBytes, ecn.NotECT
+	c.returns.put(ack, at+c.settings.RTT)
 }
 
-func (c *class) acknowledge(ack *packet) {
-	if f := ack.flow; !f.closed() {
-		f.connection.acknowledged(ack)
+// forward takes a packet to the next port of its route, or else to its sender.
+func forward(p *packet) {
+	f := p.flow
+	if route := f.class.route; p.hop < len(route) {
+		route[p.hop].arrive(p)
+		return
 	}
-	c.sim.recycle(ack)
+	if !f.closed() {
+		f.connection.acknowledged(p)
+	}
+	f.class.sim.recycle(p)
+}
+
+// finish counts a transfer, or a video frame, that has arrived whole.
+func (c *class) finish(took time.Duration) {
+	c.totals.completed++
+	c.totals.completionTime += float64(took)
+	c.completions.Add(took)
 }
 
 // jitter is a sender's random wait before a packet, of up to one transmission at
@@ -129,7 +169,7 @@ func (c *class) acknowledge(ack *packet) {
 // full queue (Floyd and Jacobson, 1992). ns-2 calls it overhead_.
 func (c *class) jitter() time.Duration {
 	slowest := 0.0
-	for _, hop := range c.path {
+	for _, hop := range c.route[:c.outward] {
 		if hop.nanosPerByte > slowest {
 			slowest = hop.nanosPerByte
 		}
@@ -140,7 +180,7 @@ func (c *class) jitter() time.Duration {
 // dataCodepoint is the ECN field of the class's data packets.
 func (c *class) dataCodepoint() ecn.Codepoint {
 	switch {
-	case c.settings.TCP == scenario.DCTCP:
+	case c.settings.TCP.Scalable():
 		return ecn.ECT1
 	case c.settings.ECN:
 		return ecn.ECT0
@@ -154,35 +194,4 @@ func (c *class) receiverWindow() float64 {
 		return endless
 	}
 	return float64(c.settings.Window)
-}
-
-// endless is the length of a flow that always has data.
-const endless = 1 << 60
-
-// A connection is both ends of a TCP flow. Sequence 0 is the SYN.
-type connection interface {
-	open()
-	// receive turns p into its acknowledgement, and reports whether it held new data.
-	receive(p *packet) bool
-	acknowledged(ack *packet)
-}
-
-type flow struct {
-	class         *class
-	hash          uint64
-	started, stop time.Duration
-	connection    connection // nil for UDP
-}
-
-func (f *flow) closed() bool { return f.class.sim.now >= f.stop }
-
-func (f *flow) send(p *packet) { f.class.path[0].arrive(p) }
-
-// complete ends a short transfer whose last packet is acknowledged.
-func (f *flow) complete() {
-	c := f.class
-	f.stop = c.sim.now
-	c.sim.transfers--
-	c.totals.completed++
-	c.totals.completionTime += float64(c.sim.now - f.started)
 }

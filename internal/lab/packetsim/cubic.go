@@ -41,14 +41,11 @@ type hystartRound struct {
 	samples        int
 }
 
-func (c *cubic) scalable() bool { return false }
-
-func (c *cubic) observe(s *sack, ack *packet) {
-	rtt := s.sim.now - ack.sent
-	if c.minRTT == 0 || rtt < c.minRTT {
-		c.minRTT = rtt
+func (c *cubic) observe(s *sack, d *delivery) {
+	if c.minRTT == 0 || d.rtt < c.minRTT {
+		c.minRTT = d.rtt
 	}
-	if s.inSlowStart() && s.window >= hystartMinWindow && c.pathIsFull(s, ack.sequence, rtt) {
+	if s.inSlowStart() && s.window >= hystartMinWindow && c.pathIsFull(s, d.sequence, d.rtt) {
 		s.threshold = s.window
 	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	maxFlows         = 100_000 // long flows and UDP sources
+	maxFlows         = 100_000 // long flows, sessions and UDP sources
 	maxOpenTransfers = 100_000
 	maxInFlight      = 5e6 // packets
 	// maxWork is some minutes of one core, counted in packets crossing a link.
@@ -38,7 +38,7 @@ func check(s *scenario.Scenario) error {
 	tcpPackets, inFlight := make([]float64, len(s.Links)), make([]float64, len(s.Links))
 	for i := range s.Classes {
 		c := &s.Classes[i]
-		flows += float64(c.Count)
+		flows += float64(max(c.Count, c.Sessions))
 		events, packets := demand(c)
 		work += events
 		if c.Kind == scenario.UDP {
@@ -50,6 +50,7 @@ func check(s *scenario.Scenario) error {
 		for _, hop := range c.Path {
 			tcpPackets[hop] += packets
 		}
+		work += packets * float64(len(c.Return))
 		inFlight[narrowest] = max(inFlight[narrowest], min(peaks[narrowest]*c.RTT.Seconds(), packets))
 	}
 	for i := range s.Links {
@@ -77,6 +78,7 @@ func demand(c *scenario.Class) (events, packets float64) {
 		for state, share := range c.Source.Shares() {
 			events += share * c.Source.Switch[state]
 		}
+		events += c.Source.Frames.PerSecond
 		// Drawing a stage of a packet's size costs a small part of an event.
 		events += c.Source.MeanRate() * float64(c.Source.Stages) / 20
 		return float64(c.Count) * events * active, float64(c.Count) * c.Source.MeanRate() * active

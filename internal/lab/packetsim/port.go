@@ -1,10 +1,12 @@
 package packetsim
 
 import (
+	"cmp"
 	"time"
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/ecn"
+	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
 )
@@ -21,11 +23,16 @@ type port struct {
 	wakeAt      time.Duration
 	wake        func()
 
-	nanosPerByte float64
+	// ownBuffer is set where the queue is not told of the buffer, so that its law keeps the daemon's defaults.
+	ownBuffer bool
+
+	nanosPerByte float64 // at the last rate that was not 0
+	down         bool
 	changes      []scenario.RateChange // still to come
-	line         *pipe                 // to the next port of a path
+	line         *pipe                 // to whatever comes next on a route
 
 	totals portTotals
+	delays result.Histogram
 	capped bool // the queue met the daemon's own bound before its buffer's
 }
 
@@ -36,14 +43,14 @@ func newPort(sim *simulation, index int) *port {
 		nanosPerByte: nanosPerByte(settings.Rate), changes: settings.Changes,
 	}
 	p.wake = p.wakeUp
-	p.line = newPipe(sim, func(pkt *packet) { pkt.flow.class.path[pkt.hop].arrive(pkt) })
+	p.line = newPipe(sim, forward)
 
 	config := sim.scenario.LinkConfig(index)
 	if settings.Mode != link.Shape {
 		p.gate = link.New(config)
 		config = modemConfig(settings, sim.scenario.Packet)
 	}
-	p.queue = link.New(config)
+	p.queue, p.ownBuffer = link.New(config), config.Buffer.Number == 0
 	p.scheduleRateChange()
 	return p
 }
@@ -65,15 +72,32 @@ func (p *port) scheduleRateChange() {
 	change := p.changes[0]
 	p.changes = p.changes[1:]
 	p.sim.timers.add(change.At, func() {
-		p.nanosPerByte = nanosPerByte(change.Rate)
-		p.queue.SetRate(p.sim.now, change.Rate)
-		if p.gate != nil {
-			p.gate.SetRate(p.sim.now, change.Rate)
-		}
-		p.release()
+		p.setRate(change.Rate)
 		p.scheduleRateChange()
 	})
 }
+
+func (p *port) setRate(rate float64) {
+	if rate == 0 {
+		p.down = true
+		return
+	}
+	p.nanosPerByte = nanosPerByte(rate)
+	p.queue.SetRate(p.sim.now, rate)
+	if p.gate != nil {
+		p.gate.SetRate(p.sim.now, rate)
+	}
+	if !p.down {
+		p.release()
+		return
+	}
+	// A moment later, so that a point of a series that ends now shows nothing sent.
+	p.down, p.wakeAt = false, p.sim.now+1
+	p.sim.events.add(p.wakeAt, p.wake)
+}
+
+// lawState is the values of the law's gauges.
+func (p *port) lawState() []float64 { return cmp.Or(p.gate, p.queue).Snapshot(p.sim.now).Law }
 
 func (p *port) arrive(pkt *packet) {
 	now := p.sim.now
@@ -82,10 +106,13 @@ func (p *port) arrive(pkt *packet) {
 	p.offered = link.Packet{
 		ID: pkt.id, Bytes: pkt.bytes, Segments: 1, ECN: pkt.ecn, Flow: pkt.flow.hash, Host: pkt.flow.class.host,
 	}
+	if pkt.returning() {
+		p.offered.Flow = ^p.offered.Flow
+	}
 	if p.gate != nil && !p.survives(pkt, p.gate.Arrive(now, &p.offered)) {
 		return
 	}
-	if p.overflows() || p.queue.Arrive(now, &p.offered) == link.Drop {
+	if p.ownBuffer && p.overflows(pkt) || p.queue.Arrive(now, &p.offered) == link.Drop {
 		p.capped = p.capped || p.totals.queue >= link.MaxHeld || p.queue.Backlog(now)+float64(pkt.bytes) > link.MaxHeldBytes
 		p.survives(pkt, link.Drop)
 		return
@@ -94,10 +121,16 @@ func (p *port) arrive(pkt *packet) {
 	p.release()
 }
 
-// overflows enforces the default buffer, which the link is not told of so that
-// its law keeps the daemon's defaults.
-func (p *port) overflows() bool {
-	return !p.settings.BufferStated && p.queue.Backlog(p.sim.now)*p.nanosPerByte > p.settings.Buffer.Number*float64(time.Second)
+func (p *port) overflows(pkt *packet) bool {
+	buffer, backlog := p.settings.Buffer, p.queue.Backlog(p.sim.now)
+	switch buffer.Unit {
+	case aqm.Packets:
+		return p.totals.queue+1 > buffer.Number
+	case aqm.Bytes:
+		return backlog > 0 && backlog+float64(pkt.bytes) > buffer.Number
+	default:
+		return backlog*p.nanosPerByte > buffer.Number*float64(time.Second)
+	}
 }
 
 // survives carries out a verdict.
@@ -115,7 +148,12 @@ func (p *port) survives(pkt *packet, verdict link.Verdict) bool {
 }
 
 func (p *port) lose(pkt *packet) {
-	pkt.flow.class.totals.lost++
+	if !pkt.returning() {
+		pkt.flow.class.totals.lost++
+	}
+	if video := pkt.flow.video; video != nil {
+		video.bad++
+	}
 	p.sim.recycle(pkt)
 }
 
@@ -127,6 +165,9 @@ func (p *port) wakeUp() {
 }
 
 func (p *port) release() {
+	if p.down {
+		return
+	}
 	now := p.sim.now
 	for {
 		id, verdict, ok := p.queue.Release(now)
@@ -149,6 +190,7 @@ func (p *port) transmit(pkt *packet) {
 	p.totals.departures++
 	p.totals.bytes += float64(pkt.bytes)
 	p.totals.waited += float64(now - pkt.arrived)
+	p.delays.Add(now - pkt.arrived)
 	pkt.waited += now - pkt.arrived
 	if loss := p.settings.Loss; loss > 0 && p.sim.random.Float64() < loss {
 		p.totals.corrupted++
@@ -156,9 +198,9 @@ func (p *port) transmit(pkt *packet) {
 		return
 	}
 	done := now + time.Duration(float64(pkt.bytes)*p.nanosPerByte)
-	if pkt.hop++; pkt.hop < len(pkt.flow.class.path) {
-		p.line.put(pkt, done)
+	if pkt.hop++; pkt.hop == pkt.flow.class.outward {
+		pkt.flow.deliver(pkt, done)
 	} else {
-		pkt.flow.class.deliver(pkt, done)
+		p.line.put(pkt, done)
 	}
 }

@@ -3,10 +3,11 @@ package packetsim
 import (
 	"fmt"
 	"math"
-	"math/bits"
+	"slices"
 	"time"
 
 	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
 )
 
@@ -30,10 +31,11 @@ func (t *portTotals) changeQueue(now time.Duration, packets float64) {
 }
 
 type classTotals struct {
-	delivered, lost           float64
-	goodBytes, waited         float64
-	completed, completionTime float64
-	turnedAway                float64
+	delivered, lost                    float64
+	goodBytes, waited                  float64
+	pairs, variation                   float64 // packets that followed another of their flow, and how much their delays differed
+	started, completed, completionTime float64
+	turnedAway, renoTimeouts           float64
 }
 
 // A recorder turns the totals into a result.
@@ -64,17 +66,9 @@ func (s *snapshot) take(sim *simulation) {
 
 func newRecorder(sim *simulation) *recorder {
 	r := &recorder{sim: sim, result: result.New(engineName, sim.scenario)}
-	for i := range r.result.Classes {
-		r.result.Classes[i].Throughput = make([]float64, r.result.Points())
-	}
 	r.previous.take(sim)
 
-	sim.timers.add(sim.scenario.Warmup, func() {
-		r.warm.take(sim)
-		for _, c := range sim.classes {
-			c.delays = histogram{}
-		}
-	})
+	sim.timers.add(sim.scenario.Warmup, r.endWarmup)
 	var sample func()
 	sample = func() {
 		r.addPoint()
@@ -84,14 +78,33 @@ func newRecorder(sim *simulation) *recorder {
 	return r
 }
 
+func (r *recorder) endWarmup() {
+	r.warm.take(r.sim)
+	for _, p := range r.sim.ports {
+		p.delays = result.Histogram{}
+	}
+	for _, c := range r.sim.classes {
+		if c.delays = (result.Histogram{}); c.completions != nil {
+			*c.completions = result.Histogram{}
+		}
+		for _, f := range c.longFlows {
+			f.goodBytes = 0
+		}
+	}
+}
+
 func (r *recorder) addPoint() {
 	elapsed := r.sim.now - r.previous.at
 	for i, p := range r.sim.ports {
 		p.totals.changeQueue(r.sim.now, 0)
 		now, before, series := &p.totals, &r.previous.ports[i], &r.result.Links[i]
 		series.Queue[r.point] = (now.queueArea - before.queueArea) / float64(elapsed)
-		series.Probability[r.point] = share(now.marks+now.drops-before.marks-before.drops, now.arrivals-before.arrivals)
+		series.Probability[r.point] = result.Share(now.marks+now.drops-before.marks-before.drops, now.arrivals-before.arrivals)
 		series.Throughput[r.point] = 8 * (now.bytes - before.bytes) / elapsed.Seconds()
+		if departures := now.departures - before.departures; departures > 0 {
+			series.Delay[r.point] = (now.waited - before.waited) / departures / float64(time.Second)
+		}
+		series.RecordState(r.point, p.lawState())
 	}
 	for i, c := range r.sim.classes {
 		r.result.Classes[i].Throughput[r.point] = 8 * (c.totals.goodBytes - r.previous.classes[i].goodBytes) / elapsed.Seconds()
@@ -100,23 +113,20 @@ func (r *recorder) addPoint() {
 	r.previous.take(r.sim)
 }
 
-// share is a fraction of packets. A verdict can fall in a later period than its
-// packet's arrival, so the part can exceed the whole.
-func share(part, whole float64) float64 {
-	if whole == 0 {
-		return 0
-	}
-	return min(part/whole, 1)
-}
-
 func (r *recorder) finish() *result.Result {
 	r.addPoint()
 	for i := range r.sim.ports {
 		r.summariseLink(i)
 	}
-	for i := range r.sim.classes {
+	rates := make([]result.Rates, len(r.sim.classes))
+	for i, c := range r.sim.classes {
 		r.summariseClass(i)
+		for _, f := range c.longFlows {
+			rates[i].Add(1, f.goodBytes)
+		}
+		r.result.Classes[i].Fairness = rates[i].Jain()
 	}
+	r.result.SetLinkFairness(rates)
 	return r.result
 }
 
@@ -127,10 +137,12 @@ func (r *recorder) summariseLink(index int) {
 
 	figures.QueueMean = (end.queueArea - warm.queueArea) / elapsed
 	figures.QueueSD = math.Sqrt(max((end.squareArea-warm.squareArea)/elapsed-figures.QueueMean*figures.QueueMean, 0))
-	figures.Utilization = share(8*(end.bytes-warm.bytes), p.settings.Capacity(r.warm.at, r.sim.now))
-	figures.Loss = share(end.drops+end.corrupted-warm.drops-warm.corrupted, arrivals)
-	figures.Marked = share(end.marks-warm.marks, arrivals)
+	figures.Utilization = result.Share(8*(end.bytes-warm.bytes), p.settings.Capacity(r.warm.at, r.sim.now))
+	figures.Loss = result.Share(end.drops+end.corrupted-warm.drops-warm.corrupted, arrivals)
+	figures.Marked = result.Share(end.marks-warm.marks, arrivals)
+	figures.SetDelays(p.delays.Quantiles(result.Fractions...))
 	if p.capped {
+		figures.Settings.Buffer = fmt.Sprint(min(link.MaxHeld, link.MaxHeldBytes/r.sim.scenario.Packet), "p")
 		r.result.Notes = append(r.result.Notes, fmt.Sprintf(
 			"link %q dropped at the most that aqmd holds, %d packets or %d MiB, whatever its buffer",
 			figures.Name, link.MaxHeld, link.MaxHeldBytes>>20))
@@ -151,10 +163,26 @@ func (r *recorder) summariseClass(index int) {
 	}
 	if delivered > 0 {
 		figures.DelayMean = new((end.waited - warm.waited) / delivered / float64(time.Second))
-		figures.DelayP99 = new(c.delays.quantile(0.99).Seconds())
+		figures.Delays = c.delays.Quantiles(result.Fractions...)
+		figures.DelayP99 = figures.Delays.Percentile(99)
 	}
-	if completed := end.completed - warm.completed; completed > 0 {
-		figures.Completion = new((end.completionTime - warm.completionTime) / completed / float64(time.Second))
+	if pairs := end.pairs - warm.pairs; pairs > 0 {
+		figures.Jitter = new((end.variation - warm.variation) / pairs / float64(time.Second))
+	}
+	if c.completions != nil {
+		// A transfer from the warm-up may still finish. A frame that lost a packet never will.
+		earlier := warm.completed
+		if c.settings.Kind == scenario.UDP {
+			earlier = min(warm.started, end.started-end.completed+warm.completed)
+		}
+		r.result.SetTransfers(index, result.Transfers{
+			Started: int64(end.started - earlier), Finished: int64(end.completed - warm.completed),
+			Seconds: (end.completionTime - warm.completionTime) / float64(time.Second), Times: c.completions,
+		})
+	}
+	if c.settings.Kind == scenario.Long && end.renoTimeouts > warm.renoTimeouts && !slices.ContainsFunc(c.settings.Path, r.isBusy) {
+		r.result.Notes = append(r.result.Notes, "the link is underused, and Reno waited for its timer: like ns-2's, it has no SACK. "+
+			"For Linux's Reno, set sack = true and delayed_ack = true")
 	}
 	if end.turnedAway > 0 {
 		r.result.Notes = append(r.result.Notes, fmt.Sprintf(
@@ -162,31 +190,4 @@ func (r *recorder) summariseClass(index int) {
 	}
 }
 
-// histogramBits gives 64 buckets to each doubling: an error under 1.6%.
-const histogramBits = 6
-
-// A histogram counts delays in fixed memory, by their leading bits.
-type histogram struct {
-	counts [(64 - histogramBits) << histogramBits]uint32
-}
-
-func (h *histogram) add(delay time.Duration) {
-	shift := max(bits.Len64(uint64(delay))-histogramBits-1, 0)
-	h.counts[shift<<histogramBits+int(delay>>shift)]++
-}
-
-// quantile errs high: it is the top of the bucket.
-func (h *histogram) quantile(fraction float64) time.Duration {
-	total := 0.0
-	for _, count := range h.counts {
-		total += float64(count)
-	}
-	remaining := fraction * total
-	for bucket, count := range h.counts {
-		if remaining -= float64(count); remaining <= 0 {
-			shift := max(bucket>>histogramBits-1, 0)
-			return time.Duration(bucket-shift<<histogramBits+1)<<shift - 1
-		}
-	}
-	return 0
-}
+func (r *recorder) isBusy(link int) bool { return r.result.Links[link].Utilization > 0.9 }

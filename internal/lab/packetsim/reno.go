@@ -76,8 +76,12 @@ func newReno(f *flow, packets int64) *reno {
 	return r
 }
 
-func (r *reno) open()                  { r.trySend() }
-func (r *reno) receive(p *packet) bool { return r.receiver.receive(p) }
+func (r *reno) open() { r.trySend() }
+
+func (r *reno) receive(p *packet) (fresh, unusual bool) {
+	fresh, unusual = r.receiver.receive(p)
+	return fresh, unusual || p.sequence == r.last
+}
 
 func (r *reno) usableWindow() float64 { return min(r.window+float64(r.inflation), r.limit) }
 
@@ -123,6 +127,9 @@ func (r *reno) transmit(sequence int64) {
 func (r *reno) restartTimer() { r.retransmit.set(r.clock.timeout()) }
 
 func (r *reno) acknowledged(ack *packet) {
+	if ack.sequence < r.acked {
+		return // overtaken on the way back
+	}
 	if ack.echo {
 		r.marked(ack.sequence)
 	}
@@ -259,6 +266,7 @@ func (r *reno) timeout() {
 			r.threshold = max(float64(int64(r.usableWindow()/2)), 2)
 		}
 		r.clock.backOff()
+		r.flow.class.totals.renoTimeouts++
 	}
 	r.synTimedOut = r.acked < 0
 	r.window, r.next = 1, r.acked+1

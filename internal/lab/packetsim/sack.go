@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"aqmd/internal/ecn"
+	"aqmd/internal/lab/scenario"
 )
 
 // Linux's defaults.
@@ -16,37 +17,60 @@ const (
 	minThreshold      = 2
 )
 
-// A controller sizes the window of a SACK sender.
+// A controller sets the window and the pace of a SACK sender.
 type controller interface {
-	// observe sees every acknowledgement, before any reduction that it causes.
-	observe(s *sack, ack *packet)
-	// grow opens the window for one packet delivered. As in Linux, nothing grows
-	// during a reduction.
-	grow(s *sack)
-	// reduce returns the threshold after congestion.
-	reduce(s *sack, why cause) float64
-	// scalable controllers are paced, keep ECT on retransmissions, and answer a
-	// mark at once instead of over a round trip.
-	scalable() bool
+	// update answers an acknowledgement. The sender's cause is already up to date.
+	update(s *sack, d *delivery)
+	// timedOut comes before the first timeout of a series takes the window to 1.
+	timedOut(s *sack)
+	// sending comes before each transmission, and returns the least time to the next.
+	sending(s *sack) time.Duration
+}
+
+func newController(tcp scenario.TCP) controller {
+	switch tcp {
+	case scenario.BBR:
+		return &bbr{}
+	case scenario.Prague:
+		return newPrague()
+	case scenario.DCTCP:
+		return &windowed{rule: newDCTCP(), scalable: true}
+	case scenario.Cubic:
+		return &windowed{rule: &cubic{}}
+	default:
+		return &windowed{rule: aimd{}}
+	}
+}
+
+// A delivery is the news in one acknowledgement.
+type delivery struct {
+	sequence            int64 // the latest transmission that it answers
+	acked, marked, lost int64 // packets not known of before
+	priorInFlight       int64
+	rtt                 time.Duration
+	ended, began        cause // reductions
+	undone              bool  // it showed the last timeout to be a mistake
 }
 
 // sack is a sender in the manner of Linux: SACK with time-based loss detection
 // (RFC 8985), a tail loss probe, and proportional rate reduction (RFC 6937).
 //
-// The simulated network never reorders a flow, so the scoreboard comes down to
-// counts. Each transmission gets a new number, and the acknowledgement of one
-// shows every earlier one still unanswered to be lost.
+// The simulated network all but never reorders a flow, so the scoreboard comes
+// down to counts. Each transmission gets a new number, and the acknowledgement
+// of one shows every earlier one that the receiver has not counted to be lost.
 type sack struct {
 	flow       *flow
 	sim        *simulation
 	controller controller
 	limit      float64 // the receiver's window
+	receiver   countingReceiver
+	news       delivery // kept here so that passing it on allocates nothing
 
 	window, threshold float64
 
 	length    int64 // packets to deliver
 	delivered int64
-	received  int64 // at the receiver
+	marks     int64
 	next      int64 // number of the next transmission
 	oldest    int64 // earliest transmission neither answered nor given up
 	owed      int64 // lost and not yet sent again
@@ -55,8 +79,6 @@ type sack struct {
 	// A reduction lasts until a packet sent after its start is acknowledged.
 	cause                      cause
 	recover                    int64
-	priorWindow                float64
-	sentSince, deliveredSince  float64
 	priorThreshold, undoWindow float64
 
 	smoothed, deviation time.Duration
@@ -84,13 +106,12 @@ func (s *sack) open() {
 	s.flow.send(s.sim.newPacket(s.flow, synBytes, ecn.NotECT))
 }
 
-func (s *sack) receive(p *packet) bool {
-	p.echo = p.ecn == ecn.CE
+func (s *sack) receive(p *packet) (fresh, unusual bool) {
 	if p.sequence == 0 {
-		return false
+		return false, true
 	}
-	s.received++
-	return s.received <= s.length
+	unusual = s.receiver.receive(p)
+	return p.count <= s.length, unusual || p.count >= s.length
 }
 
 func (s *sack) inFlight() int64   { return s.next - s.oldest }
@@ -120,52 +141,52 @@ func (s *sack) sendWindow() {
 }
 
 func (s *sack) transmit() {
-	scalable, codepoint := s.controller.scalable(), s.flow.class.dataCodepoint()
+	codepoint := s.flow.class.dataCodepoint()
 	if s.owed > 0 {
 		s.owed--
-		if !scalable {
-			codepoint = ecn.NotECT
+		if codepoint != ecn.ECT1 {
+			codepoint = ecn.NotECT // RFC 3168
 		}
 	}
 	p := s.sim.newPacket(s.flow, s.sim.scenario.Packet, codepoint)
-	p.sequence = s.next
-	s.next++
-	s.sentSince++
-	if scalable {
-		s.paceAt = s.sim.now + time.Duration(float64(s.smoothed)/(s.window*s.pacingGain()))
+	if p.sequence = s.next; s.owed == 0 {
+		p.count = s.oldest
 	}
+	s.paceAt = s.sim.now + s.controller.sending(s)
+	s.next++
 	if !s.retransmit.pending() {
 		s.restartTimer()
 	}
 	s.flow.send(p)
 }
 
-func (s *sack) pacingGain() float64 {
-	if s.window < s.threshold/2 {
-		return 2
-	}
-	return 1.2
-}
-
 func (s *sack) acknowledged(ack *packet) {
-	if ack.sequence == 0 {
+	switch {
+	case ack.sequence == 0:
 		s.establish(ack)
 		return
-	}
-	if s.delivered++; s.delivered >= s.length {
+	case ack.count <= s.delivered:
+		return // overtaken on the way back
+	case ack.count >= s.length:
 		s.flow.complete()
 		return
 	}
-	s.measure(s.sim.now - ack.sent)
-	if ack.sequence < s.oldest {
+	d := &s.news
+	*d = delivery{
+		sequence: ack.sequence, acked: ack.count - s.delivered, marked: ack.marks - s.marks,
+		priorInFlight: s.inFlight(), rtt: s.sim.now - ack.sent,
+	}
+	s.delivered, s.marks, s.doublings, s.probed = ack.count, ack.marks, 0, false
+	s.measure(d.rtt)
+	if d.undone = ack.sequence < s.oldest && s.cause == byTimeout; d.undone {
 		s.undoTimeout(ack.sequence)
 	}
-	lost := ack.sequence - s.oldest
-	s.oldest, s.owed = ack.sequence+1, s.owed+lost
-	s.doublings, s.probed = 0, false
+	answered := max(ack.sequence+1-s.oldest, 0)
+	d.lost = max(answered-d.acked, 0)
+	s.oldest, s.owed = s.oldest+answered, max(s.owed+answered-d.acked, 0)
 
-	s.controller.observe(s, ack)
-	s.adjustWindow(ack, lost)
+	s.followReductions(d)
+	s.controller.update(s, d)
 
 	if s.inFlight() > 0 {
 		s.restartTimer()
@@ -195,61 +216,21 @@ func (s *sack) undoTimeout(sequence int64) {
 	s.window, s.threshold, s.cause = max(s.window, s.undoWindow), s.priorThreshold, noCause
 }
 
-func (s *sack) adjustWindow(ack *packet, lost int64) {
+func (s *sack) followReductions(d *delivery) {
 	// Packets lost just before the first one of a new round belong to the old round.
-	lostAfresh := lost > 0 && (s.cause == noCause || ack.sequence > s.recover)
-	if s.cause != noCause && ack.sequence >= s.recover {
-		if s.reducingGradually() {
-			s.window = s.threshold
-		}
-		s.cause = noCause
+	lostAfresh := d.lost > 0 && (s.cause == noCause || d.sequence > s.recover)
+	if s.cause != noCause && d.sequence >= s.recover {
+		d.ended, s.cause = s.cause, noCause
 	}
 	switch {
 	case lostAfresh:
-		s.beginReduction(byDuplicates)
-	case ack.echo && s.cause == noCause:
-		s.beginReduction(byMark)
+		d.began = byDuplicates
+	case d.marked > 0 && s.cause == noCause:
+		d.began = byMark
+	default:
+		return
 	}
-
-	switch {
-	case s.reducingGradually():
-		s.reduceProportionally(lost)
-	case s.cause != byMark && s.window < s.limit:
-		s.controller.grow(s)
-	}
-}
-
-func (s *sack) reducingGradually() bool {
-	return s.cause == byDuplicates || s.cause == byMark && !s.controller.scalable()
-}
-
-func (s *sack) beginReduction(why cause) {
-	s.threshold = max(s.controller.reduce(s, why), minThreshold)
-	s.cause, s.recover, s.priorWindow = why, s.next, s.window
-	s.sentSince, s.deliveredSince = 0, 0
-	if !s.reducingGradually() {
-		s.window = s.threshold
-	}
-}
-
-// reduceProportionally spreads a reduction over a round trip (RFC 6937).
-func (s *sack) reduceProportionally(lost int64) {
-	s.deliveredSince++
-	inFlight := float64(s.inFlight())
-	var allowed float64
-	if inFlight > s.threshold {
-		allowed = math.Ceil(s.deliveredSince*s.threshold/s.priorWindow) - s.sentSince
-	} else {
-		allowed = max(s.deliveredSince-s.sentSince, 1)
-		if lost == 0 {
-			allowed++
-		}
-		allowed = min(allowed, s.threshold-inFlight)
-	}
-	if s.sentSince == 0 {
-		allowed = max(allowed, 1)
-	}
-	s.window = max(inFlight+max(allowed, 0), 1)
+	s.cause, s.recover = d.began, s.next
 }
 
 // measure is RFC 6298 with a sample from every packet. As in Linux, the deviation
@@ -290,7 +271,7 @@ func (s *sack) timeout() {
 	default:
 		if s.cause != byTimeout {
 			s.undoWindow, s.priorThreshold = s.window, s.threshold
-			s.threshold = max(s.controller.reduce(s, byTimeout), minThreshold)
+			s.controller.timedOut(s)
 		}
 		s.owed += s.inFlight()
 		s.cause, s.recover, s.oldest, s.window = byTimeout, s.next, s.next, 1

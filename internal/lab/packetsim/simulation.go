@@ -2,8 +2,8 @@
 // own link and aqm code.
 //
 // A sender is attached directly to the first link of its path and each link to
-// the next. The whole round-trip time lies on the way back, where nothing queues
-// and nothing is lost. No flow can tell that from delay placed anywhere else.
+// the next. The whole round-trip time lies on the way back, before any link that
+// acknowledgements cross. No flow can tell that from delay placed anywhere else.
 package packetsim
 
 import (
@@ -32,16 +32,24 @@ type packet struct {
 	due  time.Duration // at the end of its pipe
 
 	bytes   int
-	hop     int // index in the class's path
-	ecn     ecn.Codepoint
+	hop     int // index in the class's route
 	sent    time.Duration
 	arrived time.Duration // at its present queue
 	waited  time.Duration // in all queues so far
 
 	sequence int64
-	reduced  bool // CWR
-	echo     bool // ECE
+	// What count holds depends on the packet. In data with SACK, every transmission
+	// numbered below it is delivered or sent again. In the acknowledgement, it is the
+	// packets received. In video, it is the packets of the frame.
+	count int64
+	marks int64 // in an acknowledgement with SACK, the marks received
+
+	ecn     ecn.Codepoint
+	reduced bool // CWR
+	echo    bool // ECE
 }
+
+func (p *packet) returning() bool { return p.hop >= p.flow.class.outward }
 
 type simulation struct {
 	scenario *scenario.Scenario

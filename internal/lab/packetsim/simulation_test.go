@@ -12,10 +12,12 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/config"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"
@@ -65,10 +67,10 @@ const mixed = `duration = "%ds"
 
 func TestSeedDecidesTheRun(t *testing.T) {
 	first, again, other := simulate(t, mixed, 10, 1), simulate(t, mixed, 10, 1), simulate(t, mixed, 10, 2)
-	if !reflect.DeepEqual(first.Links, again.Links) || !reflect.DeepEqual(first.Classes, again.Classes) {
+	if !reflect.DeepEqual(first.Links[0].Queue, again.Links[0].Queue) || !reflect.DeepEqual(first.Classes, again.Classes) {
 		t.Error("one seed gave two results")
 	}
-	if reflect.DeepEqual(first.Links, other.Links) {
+	if reflect.DeepEqual(first.Links[0].Queue, other.Links[0].Queue) {
 		t.Error("two seeds gave one result")
 	}
 }
@@ -121,10 +123,13 @@ func TestFiguresStayPossible(t *testing.T) {
 			mode = link.Shape
 		}
 		s := parse(t, `duration = "5s"
-			link = {rate = "%dkbit", aqm = %q, mode = %q, fairness = %q, guard = %t, loss = %g, buffer = "%dp"}
-			flows = {count = %d, rtt = "%dms", tcp = %q, ecn = true, stop = "4s"}
-			short = {arrivals = 5, packets = %d, rtt = "10ms", tcp = %[10]q}
-			udp = {rate = "500kbit", on = "100ms", off = "300ms"}`,
+			link = [
+				{name = "out", rate = "%dkbit", aqm = %q, mode = %q, fairness = %q, guard = %t, loss = %g, buffer = "%dp"},
+				{name = "back", rate = "50kbit", loss = 0.1, changes = [{at = "2s", rate = 0}, {at = "3s", rate = "1mbit"}]},
+			]
+			flows = {count = %d, rtt = "%dms", tcp = %q, ecn = true, stop = "4s", path = "out", return = "back", delayed_ack = true}
+			short = {arrivals = 5, packets = %d, rtt = "10ms", tcp = %[10]q, path = "out", sack = true}
+			udp = [{rate = "500kbit", on = "100ms", off = "300ms", path = "out"}, {rate = "200kbit", fps = 10, feedback = "1s", path = "out"}]`,
 			rapid.IntRange(100, 5000).Draw(r, "rate"), law.Name, mode, rapid.SampledFrom(link.Fairnesses).Draw(r, "fairness"),
 			rapid.Bool().Draw(r, "guard"), rapid.SampledFrom([]float64{0, 0.02, 0.5, 0.99}).Draw(r, "loss"), rapid.IntRange(20, 200).Draw(r, "buffer"),
 			rapid.IntRange(1, 30).Draw(r, "flows"), rapid.IntRange(1, 300).Draw(r, "rtt"), rapid.SampledFrom(scenario.TCPs).Draw(r, "tcp"),
@@ -189,10 +194,12 @@ func TestSourcesKeepTheirMeanRate(t *testing.T) {
 			{rate = "80kbit", start = "50s", stop = "150s"},
 			{count = 20, rate = "80kbit", on = "20ms", off = "60ms"},
 			{count = 5, rates = [100, 0, 20], switch = [10, 20, 5]},
+			{count = 20, rate = "80kbit", on = "20ms", off = "60ms", pareto = 1.8},
 		]`)
 	near(t, "constant", r.Classes[0].Goodput, 40e3, 0.002)
 	near(t, "on-off, with bursts shorter than a gap", r.Classes[1].Goodput, 20*80e3/4, 0.03)
 	near(t, "MMPP", r.Classes[2].Goodput, 5*8000*(100*0.1+20*0.2)/0.35, 0.03)
+	near(t, "Pareto on-off", r.Classes[3].Goodput, 20*80e3/4, 0.05)
 }
 
 func TestDefaultBufferIsHalfASecond(t *testing.T) {
@@ -205,6 +212,82 @@ func TestDefaultBufferIsHalfASecond(t *testing.T) {
 	}
 }
 
+func TestTheBufferShownIsTheBufferUsed(t *testing.T) {
+	for _, keys := range []string{"", `defaults = "paper"`, `buffer = "40ms", defaults = "daemon"`, `buffer = "30p", defaults = "daemon"`,
+		`buffer = "60kB", defaults = "daemon"`, `params.buffer = "20p"`, `mode = "virtual", buffer = "300ms"`} {
+		l := simulate(t, `duration = "4s"
+			warmup = "2s"
+			link = {rate = "12mbit", aqm = "taildrop", %s}
+			udp = {rate = "24mbit"}`, keys).Links[0]
+		shown, err := config.ParseValue(l.Settings.Buffer)
+		if err != nil {
+			t.Fatal(err)
+		}
+		near(t, keys, l.QueueMean*1500, shown.Bytes(aqm.Link{Capacity: 1.5e6, Packet: 1500}), 0.05)
+	}
+}
+
+func TestAnOutageHoldsTheQueue(t *testing.T) {
+	r := simulate(t, `duration = "4s"
+		link = {rate = "12mbit", aqm = "taildrop", buffer = "100p", changes = [{at = "1s", rate = 0}, {at = "2s", rate = "12mbit"}]}
+		udp = {rate = "6mbit"}`)
+	l := r.Links[0]
+	within(t, "sent in the outage", floats.Max(r.Between(l.Throughput, time.Second, 2*time.Second)), 0, 0)
+	near(t, "loss", l.Loss, 400.0/2000, 0.02)
+	near(t, "utilisation", l.Utilization, 1600.0/3000, 0.02)
+	near(t, "longest delay", l.Delays[len(l.Delays)-1], 1, 0.02)
+}
+
+func TestUnfinishedTransfersAreCounted(t *testing.T) {
+	for arrivals, overloaded := range map[float64]bool{10: false, 200: true} {
+		r := simulate(t, `duration = "30s"
+			link = {rate = "10mbit", aqm = "taildrop", buffer = "100p"}
+			short = {arrivals = %g, rtt = "20ms"}`, arrivals)
+		c := r.Classes[0]
+		near(t, "started", float64(*c.Started), 30*arrivals, 0.15)
+		if (*c.Finished < *c.Started/2) != overloaded || (len(r.Notes) > 0) != overloaded || *c.CompletionP50 > *c.CompletionP99 {
+			t.Errorf("%d of %d finished; %q", *c.Finished, *c.Started, r.Notes)
+		}
+	}
+}
+
+func TestSessionsWaitForTheirTransfers(t *testing.T) {
+	c := simulate(t, `duration = "100s"
+		link = {rate = "1gbit", aqm = "taildrop"}
+		short = {sessions = 20, think = "500ms", packets = 30, rtt = "100ms"}`).Classes[0]
+	near(t, "transfers of half a second each", float64(*c.Finished), 20*100/(0.5+0.5), 0.05)
+}
+
+func TestJainsIndex(t *testing.T) {
+	r := simulate(t, `duration = "10s"
+		warmup = "5s"
+		link = {rate = "1gbit", aqm = "taildrop"}
+		flows = [{count = 2, rtt = "50ms", window = 10}, {rtt = "50ms", window = 40}, {rtt = "50ms", window = 1, stop = "6s"}]`)
+	near(t, "of the link", *r.Links[0].Fairness, 60*60/(3*(100+100+1600.0)), 0.01)
+	near(t, "of equal flows", *r.Classes[0].Fairness, 1, 0.001)
+}
+
+func TestVideoComesInFrames(t *testing.T) {
+	c := simulate(t, `duration = "20s"
+		link = {rate = "12mbit", aqm = "taildrop"}
+		udp = {rate = "1.68mbit", fps = 10, keyframe = "1s", keyframe_size = 5}`).Classes[0]
+	near(t, "goodput", c.Goodput, 1.68e6, 0.01)
+	near(t, "frames", float64(*c.Finished), 200, 0.01)
+	near(t, "a frame of 10 packets", *c.CompletionP50, 0.010, 0.02)
+	near(t, "a keyframe of 50", *c.CompletionP99, 0.050, 0.02)
+}
+
+func TestVideoAdaptsToReportsOfLoss(t *testing.T) {
+	const text = `duration = "60s"
+		warmup = "20s"
+		link = {rate = "2mbit", aqm = "taildrop", buffer = "50p"}
+		udp = {rate = "5mbit", fps = 30, %s}`
+	near(t, "loss without reports", simulate(t, text, "").Links[0].Loss, 0.6, 0.02)
+	adaptive := simulate(t, text, `feedback = "900ms"`).Links[0]
+	within(t, "loss with them", adaptive.Loss, 0, videoHeavyLoss)
+	within(t, "utilisation", adaptive.Utilization, 0.9, 1)
+}
+
 func TestBoundOnHeldPacketsIsNoted(t *testing.T) {
 	r := simulate(t, `duration = "1s"
 		link = {rate = "1mbit", aqm = "taildrop", buffer = "50000p"}
@@ -212,17 +295,6 @@ func TestBoundOnHeldPacketsIsNoted(t *testing.T) {
 	if len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "16384 packets") {
 		t.Errorf("notes: %q", r.Notes)
 	}
-}
-
-func TestHistogramErrsSlightlyHigh(t *testing.T) {
-	rapid.Check(t, func(r *rapid.T) {
-		var h histogram
-		delay := time.Duration(rapid.Int64Range(0, int64(longestWait)).Draw(r, "delay"))
-		h.add(delay)
-		if got := h.quantile(0.99); got < delay || got > delay+delay/64 {
-			r.Fatalf("%d came back as %d", delay, got)
-		}
-	})
 }
 
 func TestAgendaIsInOrder(t *testing.T) {

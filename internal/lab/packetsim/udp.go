@@ -36,12 +36,19 @@ func startSource(c *class) {
 			break
 		}
 	}
-	s.leaveAt = s.since + exponential(s.random, s.settings.Switch[s.state])
+	s.leaveAt = s.since + s.drawStay()
 	s.gap = s.drawGap()
 	if s.settings.Pattern != scenario.MMPP {
 		s.gap *= s.random.Float64()
 	}
 	s.schedule()
+}
+
+func (s *source) drawStay() time.Duration {
+	if c := s.flow.class.settings; c.Pareto > 0 {
+		return seconds(c.DrawPareto(s.random) / s.settings.Switch[s.state])
+	}
+	return exponential(s.random, s.settings.Switch[s.state])
 }
 
 func (s *source) drawGap() float64 {
@@ -70,7 +77,7 @@ func (s *source) step() {
 		s.gap = max(s.gap-s.settings.Rates[s.state]*(now-s.since).Seconds(), 0)
 		states := len(s.settings.Rates)
 		s.state = (s.state + 1 + s.random.IntN(states-1)) % states
-		s.leaveAt = now + exponential(s.random, s.settings.Switch[s.state])
+		s.leaveAt = now + s.drawStay()
 	} else {
 		s.flow.send(c.sim.newPacket(s.flow, s.drawSize(), c.dataCodepoint()))
 		s.gap = s.drawGap()

@@ -66,7 +66,7 @@ func TestAVQExperiment1(t *testing.T) {
 	if err := WriteDirectory(directory, outcomes); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := scenario.Load(filepath.Join(directory, "avq-1", "avq-1.toml")); err != nil {
+	if _, err := scenario.Load(filepath.Join(directory, "avq-1", "avq-1.toml"), scenario.Seeds{}); err != nil {
 		t.Error(err)
 	}
 	if table, err := os.ReadFile(filepath.Join(directory, SummaryName)); !strings.Contains(string(table), outcomes[0].Findings[1].Figure) {
@@ -75,7 +75,11 @@ func TestAVQExperiment1(t *testing.T) {
 }
 
 func TestSettlingWaitsForTheQueueToStay(t *testing.T) {
-	r := result.New("", &scenario.Scenario{Duration: 100 * time.Second, Links: make([]scenario.Link, 1)})
+	s, err := scenario.Parse("test.toml", []byte("duration = '100s'\nlink.rate = '1mbit'\nudp.rate = '1mbit'"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := result.New("", s[0])
 	for _, period := range [][2]time.Duration{{10 * time.Second, 20 * time.Second}, {40 * time.Second, 100 * time.Second}} {
 		points := r.Between(r.Links[0].Queue, period[0], period[1])
 		for i := range points {

@@ -20,6 +20,8 @@ type Engine struct {
 	Run func(ctx context.Context, s *scenario.Scenario, progress Progress) (*Result, error)
 	// Exclusive engines measure in real time, so nothing else runs beside them.
 	Exclusive bool
+	// Deterministic engines draw nothing at random, so one seed stands for all.
+	Deterministic bool
 }
 
 // Progress receives the fraction of a run that is done. It is never nil.

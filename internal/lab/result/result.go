@@ -2,6 +2,8 @@
 package result
 
 import (
+	"math"
+	"slices"
 	"time"
 
 	"aqmd/internal/lab/scenario"
@@ -12,8 +14,14 @@ import (
 type Result struct {
 	Scenario *scenario.Scenario `json:"-"`
 
-	Engine  string   `json:"engine"`
-	Label   string   `json:"label,omitempty"`
+	Engine   string            `json:"engine"`
+	Label    string            `json:"label,omitempty"`
+	Swept    scenario.Settings `json:"swept,omitempty"`
+	Seed     uint64            `json:"seed"`
+	Duration float64           `json:"duration_seconds"`
+	Warmup   float64           `json:"warmup_seconds"`
+	Packet   int               `json:"packet_bytes"`
+
 	Links   []Link   `json:"links"`           // as Scenario.Links
 	Classes []Class  `json:"classes"`         // as Scenario.Classes
 	Notes   []string `json:"notes,omitempty"` // where the engine approximated the scenario
@@ -24,18 +32,33 @@ type Result struct {
 
 // A Link holds one link's figures. Queues are in packets, without the one being sent.
 type Link struct {
-	Name        string  `json:"name"`
-	QueueMean   float64 `json:"queue_mean"`
-	QueueSD     float64 `json:"queue_sd"`
-	Utilization float64 `json:"utilization"` // bits sent over bits the link could carry
-	Loss        float64 `json:"loss"`        // fraction of arriving packets dropped or lost on the line
-	Marked      float64 `json:"marked"`      // fraction of arriving packets marked
-	DelayMean   float64 `json:"delay_mean_seconds"`
+	Name        string   `json:"name"`
+	QueueMean   float64  `json:"queue_mean"`
+	QueueSD     float64  `json:"queue_sd"`
+	Utilization float64  `json:"utilization"` // bits sent over bits the link could carry
+	Loss        float64  `json:"loss"`        // fraction of arriving packets dropped or lost on the line
+	Marked      float64  `json:"marked"`      // fraction of arriving packets marked
+	DelayMean   float64  `json:"delay_mean_seconds"`
+	DelayP50    *float64 `json:"delay_p50_seconds,omitempty"`
+	DelayP99    *float64 `json:"delay_p99_seconds,omitempty"`
+	Fairness    *float64 `json:"jain_index,omitempty"`
+
+	Settings LinkSettings `json:"settings"`
+	Delays   Distribution `json:"-"`
+	State    []Gauge      `json:"-"`
 
 	// Each point is a mean over its step.
 	Queue       []float64 `json:"-"` // packets
 	Probability []float64 `json:"-"` // fraction of arrivals marked or dropped by the queue
 	Throughput  []float64 `json:"-"` // bits a second
+	Delay       []float64 `json:"-"` // seconds that the packets sent had waited; NaN if none was sent
+}
+
+// A Gauge is one value of a law's state.
+type Gauge struct {
+	Name   string
+	Last   float64
+	Series []float64 // at the end of each step; nil if it never moved
 }
 
 // A Class holds the figures of one class, all its flows together. A nil figure
@@ -48,32 +71,47 @@ type Class struct {
 	// Delays are time spent queued along the path.
 	DelayMean *float64 `json:"delay_mean_seconds,omitempty"`
 	DelayP99  *float64 `json:"delay_p99_seconds,omitempty"`
-	// Completion is the mean time that a short transfer took.
-	Completion *float64 `json:"completion_seconds,omitempty"`
+	// Jitter is the mean difference in delay between one packet of a flow and the next.
+	Jitter   *float64 `json:"jitter_seconds,omitempty"`
+	Fairness *float64 `json:"jain_index,omitempty"`
 
-	Throughput []float64 `json:"-"` // goodput over time, bits a second; may be nil
+	// These are of short transfers, or of video frames. The times cover only those that finished.
+	Started       *int64   `json:"started,omitempty"`
+	Finished      *int64   `json:"finished,omitempty"`
+	Completion    *float64 `json:"completion_seconds,omitempty"`
+	CompletionP50 *float64 `json:"completion_p50_seconds,omitempty"`
+	CompletionP90 *float64 `json:"completion_p90_seconds,omitempty"`
+	CompletionP99 *float64 `json:"completion_p99_seconds,omitempty"`
+
+	Settings   ClassSettings `json:"settings"`
+	Delays     Distribution  `json:"-"`
+	Throughput []float64     `json:"-"` // goodput over time, bits a second
 }
 
 // MaxPoints bounds the length of a series.
 const MaxPoints = 2000
 
-// New starts an engine's result: names set, figures zero, and each link's series
-// allocated at full length.
+// New starts an engine's result: names and settings filled in, figures zero, and
+// each series allocated at full length.
 func New(engine string, s *scenario.Scenario) *Result {
 	r := &Result{
-		Scenario: s, Engine: engine, Label: s.Label,
+		Scenario: s, Engine: engine, Label: s.Label, Swept: s.Swept,
+		Seed: s.Seed, Duration: s.Duration.Seconds(), Warmup: s.Warmup.Seconds(), Packet: s.Packet,
 		Links: make([]Link, len(s.Links)), Classes: make([]Class, len(s.Classes)),
 		Step: seriesStep(s.Duration),
 	}
 	points := r.Points()
 	for i := range r.Links {
 		r.Links[i] = Link{
-			Name:  s.Links[i].Name,
+			Name: s.Links[i].Name, Settings: linkSettings(s, i), Delay: slices.Repeat([]float64{math.NaN()}, points),
 			Queue: make([]float64, points), Probability: make([]float64, points), Throughput: make([]float64, points),
+		}
+		for _, gauge := range s.Links[i].Law.Gauges {
+			r.Links[i].State = append(r.Links[i].State, Gauge{Name: gauge.Name})
 		}
 	}
 	for i := range r.Classes {
-		r.Classes[i].Name = s.Classes[i].Name
+		r.Classes[i] = Class{Name: s.Classes[i].Name, Settings: classSettings(s, &s.Classes[i]), Throughput: make([]float64, points)}
 	}
 	return r
 }

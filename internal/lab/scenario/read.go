@@ -1,9 +1,11 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -35,22 +37,31 @@ const (
 	maxName     = 100
 )
 
+// Seeds replace a file's keys of the same names, as flags do. A zero field replaces nothing.
+type Seeds struct {
+	Seed  []string // one, or several to sweep
+	Seeds string   // how many in a row, from Seed
+}
+
 // Load reads a file, and returns one Scenario for each run of its sweep.
-func Load(path string) ([]*Scenario, error) {
+func Load(path string, seeds Seeds) ([]*Scenario, error) {
 	root, err := tomlfile.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	return read(root, path)
+	return read(root, path, seeds)
 }
 
 // Parse is Load for a file's contents. name stands for the file in messages.
-func Parse(name string, data []byte) ([]*Scenario, error) {
+func Parse(name string, data []byte) ([]*Scenario, error) { return Seeds{}.Parse(name, data) }
+
+// Parse is the function Parse with these seeds.
+func (s Seeds) Parse(name string, data []byte) ([]*Scenario, error) {
 	root, err := tomlfile.Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
-	return read(root, name)
+	return read(root, name, s)
 }
 
 // A reader builds a scenario from the values that the sweep has put in the tables.
@@ -72,35 +83,73 @@ type classTable struct {
 	name string // to go by if it gives none
 }
 
-func read(root *tomlfile.Table, name string) ([]*Scenario, error) {
+func read(root *tomlfile.Table, name string, seeds Seeds) ([]*Scenario, error) {
 	r := &reader{root: root, title: strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))}
+	r.findSeeds(seeds)
 	if err := r.findTables(); err != nil {
 		return nil, err
 	}
 
 	var runs []*Scenario
-	labels := map[string]bool{}
-	for range r.sweep.combinations() {
+	labels, series := map[string]bool{}, 0
+	for count := range r.sweep.combinations() {
+		if count > MaxRuns {
+			return nil, fmt.Errorf("%s: the laws' lists take the sweep past the limit of %d runs", name, MaxRuns)
+		}
 		s := r.readScenario()
 		if err := errors.Join(append([]error{root.Err()}, r.paramErrors...)...); err != nil {
 			return nil, err
 		}
-		// A list of one law's values does not multiply the runs of other laws.
-		if s.Label = r.sweep.label(); !labels[s.Label] {
-			labels[s.Label] = true
-			runs = append(runs, s)
+		s.Swept = r.sweep.settings()
+		if s.Label = s.Swept.String(); labels[s.Label] {
+			continue
 		}
-		if size := r.sweep.runs * (len(s.Links) + len(s.Classes)); size > MaxSeries {
+		labels[s.Label], runs = true, append(runs, s)
+		if series += len(s.Links) + len(s.Classes); series > MaxSeries {
 			return nil, fmt.Errorf("%s: %d runs of %d links and %d classes are past the limit: runs × (links + classes) may be %d",
-				name, r.sweep.runs, len(s.Links), len(s.Classes), MaxSeries)
+				name, len(runs), len(s.Links), len(s.Classes), MaxSeries)
 		}
 	}
 	return runs, nil
 }
 
+// findSeeds makes the list of seeds. A seed given as a flag stands alone unless a count comes with it.
+func (r *reader) findSeeds(given Seeds) {
+	const countKey = "seeds"
+	root := r.root
+	if len(given.Seed) > 0 {
+		root.Set(countKey, "1", "--seed")
+	}
+	if given.Seeds != "" {
+		root.Set(countKey, given.Seeds, "--seeds")
+	}
+	count := root.Int(countKey, 1, 1, MaxRuns)
+	seeds, where := tomlfile.List(root, SeedKey, tomlfile.Text), root.Where(SeedKey)
+	switch {
+	case len(given.Seed) > 0:
+		seeds, where = given.Seed, "--seed"
+	case !root.Has(SeedKey):
+		seeds = []string{"1"}
+	case len(seeds) == 0:
+		root.Errorf(SeedKey, "the list is empty")
+		return
+	case given.Seeds != "":
+		seeds = seeds[:1]
+	}
+	if count > 1 && len(seeds) > 1 {
+		root.Errorf(countKey, "give a list of seeds or a count of them, not both")
+	}
+	if first, ok := tomlfile.ParseInteger(seeds[0]); ok && count > 1 {
+		seeds, where = nil, root.Where(countKey)
+		for i := range int64(count) {
+			seeds = append(seeds, fmt.Sprint(first+i))
+		}
+	}
+	r.sweep.vary(place{root, where}, "", SeedKey, seeds)
+}
+
 func (r *reader) findTables() error {
-	r.sweep.runs = 1
-	r.sweep.collect(r.root, "", "seed", "packet")
+	r.sweep.collect(r.root, "", "packet")
 
 	links := r.root.Tables("link")
 	if len(links) > MaxLinks {
@@ -124,7 +173,7 @@ func (r *reader) findTables() error {
 			r.sweep.collect(table, name, sweptKeys[kind]...)
 		}
 	}
-	return r.sweep.err
+	return cmp.Or(r.sweep.err, r.sweep.checkSize())
 }
 
 func (r *reader) readScenario() *Scenario {
@@ -134,7 +183,7 @@ func (r *reader) readScenario() *Scenario {
 		Title:    tomlfile.Get(root, "title", r.title, parseName),
 		Duration: readTime(root, "duration", MaxDuration, minDuration, MaxDuration),
 		Warmup:   readTime(root, "warmup", 0, 0, MaxDuration),
-		Seed:     uint64(root.Int64("seed", 1, 0, 1<<63-1)),
+		Seed:     uint64(root.Int64(SeedKey, 1, 0, 1<<63-1)),
 		Packet:   root.Int("packet", 1500, minPacket, maxPacket),
 	}
 	r.scenario, r.linkIndexes = s, map[string]int{}
@@ -193,6 +242,23 @@ func (r *reader) readRate(t *tomlfile.Table) float64 {
 		}
 		return rate, err
 	})
+}
+
+// zeroRate is 0 in any spelling, with whatever follows it.
+var zeroRate = regexp.MustCompile(`^0+(?:[.,]0*)?\s*(\pL.*)?$`)
+
+// readRateOrOutage is readRate where 0 is allowed, with any unit of rate or none.
+func (r *reader) readRateOrOutage(t *tomlfile.Table) float64 {
+	faults := t.Faults()
+	if match := zeroRate.FindStringSubmatch(t.String("rate", "")); match != nil {
+		if _, _, err := units.ParseRate("1" + cmp.Or(match[1], "bit")); err == nil {
+			return 0
+		}
+	}
+	if t.Faults() > faults {
+		return minRate
+	}
+	return r.readRate(t)
 }
 
 // parseName admits text that is safe to print in a table.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/config"
 	"aqmd/internal/link"
 )
 
@@ -53,7 +55,7 @@ func mustParse(t *testing.T, text string) []*Scenario {
 func TestPlainFileIsThePapersFIFO(t *testing.T) {
 	runs := mustParse(t, plain)
 	s := runs[0]
-	if len(runs) != 1 || s.Label != "" || s.Title != "test" || s.Duration != 200*time.Second || s.Warmup != 100*time.Second || s.Seed != 7 {
+	if len(runs) != 1 || s.Swept != nil || s.Title != "test" || s.Duration != 200*time.Second || s.Warmup != 100*time.Second || s.Seed != 7 {
 		t.Errorf("%d runs, the first %+v", len(runs), s)
 	}
 	config := s.LinkConfig(0)
@@ -118,6 +120,11 @@ func TestSweeps(t *testing.T) {
 			"a law's list leaves the others alone", edited(`"pi"`, `["pi", "avq"]`, plainParams, "params.avq.gamma = [0.9, 1]"),
 			[]string{"aqm=pi", "aqm=avq gamma=0.9", "aqm=avq gamma=1"},
 		},
+		{
+			"a list of tables", edited(`"pi"`, `["pi", "avq"]`, plainParams, `params.pi = [{name = "design rule", a = [0.1, 0.2]}, {}]`),
+			[]string{"aqm=pi tuning=design-rule a=0.1", "aqm=pi tuning=design-rule a=0.2", "aqm=pi tuning=2", "aqm=avq"},
+		},
+		{"a count of seeds", edited("seed = 7", "seed = 7\nseeds = 3"), []string{"seed=7", "seed=8", "seed=9"}},
 	} {
 		var labels []string
 		for _, s := range mustParse(t, test.text) {
@@ -129,25 +136,86 @@ func TestSweeps(t *testing.T) {
 	}
 }
 
+func TestOnlyRunsThatHappenCountAgainstTheLimit(t *testing.T) {
+	lists := fmt.Sprintf("params = { avq.flows = %s, pi.flows = %s, rem.flows = %s }", numbers(100), numbers(101), numbers(102))
+	if runs := mustParse(t, edited(`"pi"`, `["avq", "pi", "rem", "vrc"]`, plainParams, lists)); len(runs) != 304 {
+		t.Errorf("%d runs", len(runs))
+	}
+}
+
+func TestSeedsFromFlagsReplaceTheFiles(t *testing.T) {
+	for _, test := range []struct {
+		file  string
+		flags Seeds
+		want  []uint64
+	}{
+		{"seeds = 3", Seeds{Seed: []string{"9"}}, []uint64{9}},
+		{"seed = [4, 6]", Seeds{Seed: []string{"9", "2"}}, []uint64{9, 2}},
+		{"seed = [4, 6]", Seeds{Seeds: "3"}, []uint64{4, 5, 6}},
+		{"", Seeds{Seed: []string{"0"}, Seeds: "2"}, []uint64{0, 1}},
+	} {
+		runs, err := test.flags.Parse("test.toml", []byte(edited("seed = 7", test.file)))
+		var seeds []uint64
+		for _, s := range runs {
+			seeds = append(seeds, s.Seed)
+		}
+		if !slices.Equal(seeds, test.want) {
+			t.Errorf("%+v: %v, %v", test, seeds, err)
+		}
+	}
+}
+
+func TestDefaultsCanBeChosen(t *testing.T) {
+	for keys, want := range map[string]string{
+		"":                                     "daemon 100ms",
+		`defaults = "paper"`:                   "paper 500ms",
+		`buffer = "300ms"`:                     "paper 300ms",
+		"buffer = '50ms'\ndefaults = 'daemon'": "daemon 50ms",
+		`mode = "observe"`:                     "daemon 500ms",
+	} {
+		s := mustParse(t, edited(`buffer = "100p"`, keys, `"pi"`, `"taildrop"`, plainParams, ""))[0]
+		if got := fmt.Sprint(s.Links[0].DefaultsInForce(), " ", config.FormatValue(s.BufferInForce(0))); got != want {
+			t.Errorf("%q: %s, want %s", keys, got, want)
+		}
+	}
+}
+
+func TestParetoLengthsKeepTheirMeanAndHaveATail(t *testing.T) {
+	c, random := Class{Packets: 20, Pareto: 2.5}, rand.New(rand.NewPCG(1, 2))
+	const draws = 200_000
+	var sum, long float64
+	for range draws {
+		packets := float64(c.DrawPackets(random))
+		if sum += packets; packets > 120 {
+			long++
+		}
+	}
+	// The least length is 12, so 10^−2.5 of them are over ten times that.
+	if math.Abs(sum/draws-20) > 0.3 || math.Abs(long/draws/math.Pow(10, -2.5)-1) > 0.15 {
+		t.Errorf("a mean of %g, and %g long ones", sum/draws, long)
+	}
+}
+
 func TestParametersGoToTheLawsThatHaveThem(t *testing.T) {
 	runs := mustParse(t, edited(`"pi"`, `["pi", "rem", "taildrop"]`, plainParams, `params = { rem.target = "20p", target = "50p", phi = 1.002 }`))
 	packets := func(n float64) aqm.Value { return aqm.Value{Number: n, Unit: aqm.Packets} }
 	for i, want := range []aqm.Params{{"target": packets(50)}, {"target": packets(20), "phi": {Number: 1.002}}, {}} {
 		if got := runs[i].Links[0].Params; !maps.Equal(got, want) {
-			t.Errorf("%s: %v", runs[i].Label, got)
+			t.Errorf("%s: %v", runs[i].Swept, got)
 		}
 	}
 }
 
 func TestFlowsAreDealtAmongRoundTripTimes(t *testing.T) {
 	const rtts = `rtts = ["10ms", "20ms", "30ms"]`
-	for count, want := range map[string]string{"7": "[3 2 2]", "2": "[1 1]"} {
+	for count, want := range map[string]string{"count = 7": "[3 2 2]", "count = 2": "[1 1]", "": "[1 1 1]"} {
 		var counts []int
-		for _, class := range mustParse(t, edited(`rtt = "80ms"`, rtts, "40", count))[0].Classes {
+		s := mustParse(t, edited(`rtt = "80ms"`, rtts, "count = 40", count))[0]
+		for _, class := range s.Classes {
 			counts = append(counts, class.Count)
 		}
-		if fmt.Sprint(counts) != want {
-			t.Errorf("%s flows: %v", count, counts)
+		if fmt.Sprint(counts) != want || (len(s.Warnings) > 0) != (len(counts) < 3) {
+			t.Errorf("%q: %v, %q", count, counts, s.Warnings)
 		}
 	}
 	short := mustParse(t, plain+"[[short]]\narrivals = 30\n"+rtts)[0].Classes[3]
@@ -173,6 +241,15 @@ func TestRateChanges(t *testing.T) {
 	l := mustParse(t, edited("aqm =", `changes = [{at = "10s", rate = "2M"}, {at = "20s", rate = "4M"}]`+"\naqm ="))[0].Links[0]
 	if rate, bits := l.RateAt(10*time.Second), l.Capacity(5*time.Second, 21*time.Second); rate != 2e6 || bits != 74e6 {
 		t.Errorf("rate %g, capacity %g", rate, bits)
+	}
+}
+
+func TestAnOutageInAnySpelling(t *testing.T) {
+	for _, zero := range []string{"0", "0.0", `"0mbit"`, `"0,0 Mbit/s"`} {
+		l := mustParse(t, edited("aqm =", `changes = [{at = "10s", rate = `+zero+"}]\naqm ="))[0].Links[0]
+		if bits := l.Capacity(0, time.Minute); bits != 100e6 {
+			t.Errorf("%s: capacity %g", zero, bits)
+		}
 	}
 }
 
@@ -207,6 +284,17 @@ var badFiles = []struct{ text, place, cause string }{
 	{edited(`"pi"`, `"red"`, plainParams, `params = {min = "50p", max = "20p"}`), "line 11", "red"},
 	{edited(`"pi"`, `"dualpi2"`, plainParams, `mode = "virtual"`), "line 11", "shape"},
 	{edited(plainParams, `changes = [{at = "9s", rate = "1M"}, {at = "8s", rate = "2M"}]`), "line 11", "order of time"},
+	{edited(plainParams, `changes = [{at = "9s", rate = "0 cats"}]`), "line 11", "0 cats"},
+	{edited(plainParams, `loss = "150%"`), "line 11", "0 to 100%"},
+	{edited(plainParams, `loss = -0.1`), "line 11", "0 to 100%"},
+	{edited(plainParams, `params.pi = [{name = "x"}, {name = "x"}]`), "line 11", "another tuning"},
+	{edited(plainParams, "params = { flows = "+numbers(40)+", target = ["+strings.Repeat(`"5p",`, 30)+"] }"), "test.toml", "past the limit"},
+	{edited("seed = 7", "seed = [1, 2]\nseeds = 2"), "line 4", "not both"},
+	{edited("reno", "bbr", "ecn = true", "sack = false"), "line 18", "without SACK"},
+	{plain + `return = "a"`, "line 19", "goes one way"},
+	{plain + "[[short]]\nrtt = '1ms'\nsessions = 5", "line 19", `"think" is missing`},
+	{plain + "[[short]]\nrtt = '1ms'\narrivals = 5\npareto = 1", "line 22", "out of range"},
+	{plain + "[[udp]]\nrate = '1M'\nkeyframe = '2s'", "line 21", "without fps"},
 	{edited("count = 40", "count = 0"), "line 14", "from 1 to"},
 	{edited("count = 40", "cuont = 40"), "line 14", `did you mean "count"`},
 	{edited("count = 40", "count = "+numbers(MaxRuns+1)), "line 14", "past the limit"},
@@ -246,7 +334,7 @@ func examples(t testing.TB) []string {
 
 func TestExamplesLoad(t *testing.T) {
 	for _, path := range examples(t) {
-		if _, err := Load(path); err != nil {
+		if _, err := Load(path, Seeds{}); err != nil {
 			t.Error(err)
 		}
 	}
@@ -283,7 +371,7 @@ func checkSound(t *testing.T, s *Scenario) {
 		t.Fatalf("%+v", s)
 	}
 	for _, l := range s.Links {
-		if l.Law == nil || !(l.Capacity(0, s.Duration) > 0) || !(l.Buffer.Number > 0) {
+		if l.Law == nil || !(l.Capacity(0, s.Duration) >= 0) || !(l.Loss >= 0 && l.Loss <= 1) || !(l.Buffer.Number > 0) {
 			t.Fatalf("%+v", l)
 		}
 	}

@@ -12,9 +12,9 @@ import (
 
 // sweptKeys may hold a list of values to sweep.
 var sweptKeys = map[Kind][]string{
-	Long:  {"count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window"},
-	Short: {"arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window"},
-	UDP:   {"count", "rate", "on", "off", "packet", "stages", "ecn", "start", "stop"},
+	Long:  {"count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window", "sack", "delayed_ack"},
+	Short: {"arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window", "sack", "delayed_ack", "sessions", "think", "pareto"},
+	UDP:   {"count", "rate", "on", "off", "packet", "stages", "ecn", "start", "stop", "pareto", "fps", "keyframe", "keyframe_size", "feedback"},
 }
 
 const (
@@ -23,7 +23,8 @@ const (
 
 	maxPerSecond = 1e9
 	maxPackets   = 1_000_000_000
-	maxStages    = 1000
+	// At a shape of 1 the mean is infinite, and near it no run is long enough to see the mean.
+	leastPareto, mostPareto = 1.05, 100
 )
 
 func (r *reader) readClass(t classTable) {
@@ -32,16 +33,25 @@ func (r *reader) readClass(t classTable) {
 		ECN: t.Bool("ecn", false), Host: tomlfile.Get(t.Table, "host", t.name, parseName),
 	}
 	r.readPeriod(t.Table, &c)
+	var rtts []time.Duration
+	if t.kind != UDP {
+		rtts = readRTTs(t.Table)
+	}
+	if t.kind != Long {
+		c.Pareto = t.Float("pareto", 0, leastPareto, mostPareto)
+	}
 	switch t.kind {
 	case Long:
 		c.Count = t.Int("count", 1, 1, MaxFlows)
+		if !t.Has("count") {
+			c.Count = max(len(rtts), 1)
+		}
 		if c.Count > 1 {
 			c.Spread = min(longestSpread, (c.Stop-c.Start)/20)
 		}
 		c.Spread = readTime(t.Table, "spread", c.Spread, 0, max(c.Stop-c.Start, 0))
 	case Short:
-		t.Require("arrivals")
-		c.Arrivals = t.Float("arrivals", 1, 1e-6, maxPerSecond)
+		readArrivals(t.Table, &c)
 		c.Packets = t.Int("packets", 20, 1, maxPackets)
 	case UDP:
 		c.Count = t.Int("count", 1, 1, MaxFlows)
@@ -50,8 +60,29 @@ func (r *reader) readClass(t classTable) {
 		r.addClass(t.Table, c)
 		return
 	}
-	readTCP(t.Table, &c)
-	r.dealAmongRTTs(t.Table, c)
+	r.readTCP(t.Table, &c)
+	r.dealAmongRTTs(t.Table, c, rtts)
+}
+
+// refuse notes a fault for each of keys that is there.
+func refuse(t *tomlfile.Table, who string, keys ...string) {
+	for _, key := range keys {
+		if t.Has(key) {
+			t.Errorf(key, "%s takes no %s", who, key)
+		}
+	}
+}
+
+func readArrivals(t *tomlfile.Table, c *Class) {
+	if !t.Has("sessions") {
+		refuse(t, "a class without sessions", "think")
+		t.Require("arrivals")
+		c.Arrivals = t.Float("arrivals", 1, 1e-6, maxPerSecond)
+		return
+	}
+	refuse(t, "a class of sessions", "arrivals")
+	t.Require("think")
+	c.Sessions, c.Think = t.Int("sessions", 1, 1, MaxFlows), readTime(t, "think", time.Second, time.Microsecond, MaxDuration)
 }
 
 func (r *reader) addClass(t *tomlfile.Table, c Class) {
@@ -73,27 +104,33 @@ func (r *reader) readPeriod(t *tomlfile.Table, c *Class) {
 }
 
 func (r *reader) readPath(t *tomlfile.Table) []int {
-	links := r.scenario.Links
 	if !t.Has("path") {
-		if len(links) > 1 {
+		if len(r.scenario.Links) > 1 {
 			t.Errorf("", `the key "path" is missing: with several links, list those that this traffic crosses`)
 		}
 		return []int{0}
 	}
+	return r.readLinks(t, "path", nil)
+}
+
+// readLinks reads a list of links, none of them twice or among those taken.
+func (r *reader) readLinks(t *tomlfile.Table, key string, taken []int) []int {
 	faults, crossed := t.Faults(), map[int]bool{}
-	path := tomlfile.List(t, "path", func(name string) (int, error) {
+	path := tomlfile.List(t, key, func(name string) (int, error) {
 		index, known := r.linkIndexes[strings.ToLower(name)]
 		switch {
 		case !known:
-			return 0, fmt.Errorf("no link is named %.64q; the links are %s", name, listNames(links))
+			return 0, fmt.Errorf("no link is named %.64q; the links are %s", name, listNames(r.scenario.Links))
 		case crossed[index]:
 			return 0, fmt.Errorf("the path crosses %q twice", name)
+		case slices.Contains(taken, index):
+			return 0, fmt.Errorf("%q is on the way out, and a link goes one way: add a [[link]] for the way back", name)
 		}
 		crossed[index] = true
 		return index, nil
 	})
 	if len(path) == 0 && t.Faults() == faults {
-		t.Errorf("path", "the list is empty")
+		t.Errorf(key, "the list is empty")
 	}
 	return path
 }
@@ -110,18 +147,25 @@ func listNames(links []Link) string {
 	return strings.Join(names, ", ")
 }
 
-func readTCP(t *tomlfile.Table, c *Class) {
+func (r *reader) readTCP(t *tomlfile.Table, c *Class) {
 	c.TCP = tomlfile.Choice(t, "tcp", TCPs[0], TCPs...)
 	c.Window = t.Int("window", 0, 1, maxPackets)
-	if c.TCP == DCTCP {
+	c.DelayedACK = t.Bool("delayed_ack", false)
+	if c.SACK = t.Bool("sack", !c.TCP.IsReno()); !c.SACK && !c.TCP.IsReno() {
+		t.Errorf("sack", "%s cannot work without SACK", c.TCP)
+	}
+	if c.TCP.Scalable() {
 		if c.ECN = t.Bool("ecn", true); !c.ECN {
-			t.Errorf("ecn", "dctcp cannot work without ECN")
+			t.Errorf("ecn", "%s cannot work without ECN", c.TCP)
 		}
+	}
+	if t.Has("return") {
+		c.Return = r.readLinks(t, "return", c.Path)
 	}
 }
 
-// dealAmongRTTs adds the class, or one for each of its round-trip times.
-func (r *reader) dealAmongRTTs(t *tomlfile.Table, c Class) {
+// readRTTs reads rtt or rtts. It returns nothing after a fault.
+func readRTTs(t *tomlfile.Table) []time.Duration {
 	faults, parse := t.Faults(), timeParser(minRTT, maxRTT)
 	rtts := tomlfile.List(t, "rtts", parse)
 	switch {
@@ -129,78 +173,39 @@ func (r *reader) dealAmongRTTs(t *tomlfile.Table, c Class) {
 		t.Errorf("rtts", "give rtt or rtts, not both")
 	case !t.Has("rtts"):
 		t.Require("rtt")
-		c.RTT = tomlfile.Get(t, "rtt", minRTT, parse)
-		r.addClass(t, c)
+		return []time.Duration{tomlfile.Get(t, "rtt", minRTT, parse)}
 	case t.Faults() > faults:
 	case len(rtts) == 0:
 		t.Errorf("rtts", "the list is empty")
 	case len(slices.Compact(slices.Sorted(slices.Values(rtts)))) < len(rtts):
 		t.Errorf("rtts", "a time stands twice in the list")
 	default:
-		for i, rtt := range rtts {
-			part := c
-			part.Name, part.RTT = c.Name+" "+units.FormatDuration(rtt), rtt
-			if part.Arrivals /= float64(len(rtts)); c.Kind == Long {
-				part.Count = (c.Count + len(rtts) - 1 - i) / len(rtts)
-			}
-			if part.Count > 0 {
-				r.addClass(t, part)
-			}
+		return rtts
+	}
+	return nil
+}
+
+// dealAmongRTTs adds a class for each round-trip time that gets a share of the traffic.
+func (r *reader) dealAmongRTTs(t *tomlfile.Table, c Class, rtts []time.Duration) {
+	for i, rtt := range rtts {
+		part, share := c, func(all int) int { return (all + len(rtts) - 1 - i) / len(rtts) }
+		if part.RTT = rtt; t.Has("rtts") {
+			part.Name += " " + units.FormatDuration(rtt)
 		}
-	}
-}
-
-func (r *reader) readSource(t *tomlfile.Table) Source {
-	s := Source{
-		Packet: t.Int("packet", r.scenario.Packet, 28, maxPacket),
-		Stages: t.Int("stages", 0, 1, maxStages),
-	}
-	if t.Has("rates") || t.Has("switch") {
-		readChain(t, &s)
-		return s
-	}
-	perSecond := r.readRate(t) / 8 / float64(s.Packet)
-	if !t.Has("on") && !t.Has("off") {
-		s.Pattern, s.Rates, s.Switch = Constant, []float64{perSecond}, []float64{0}
-		return s
-	}
-	t.Require("on", "off")
-	leave := func(key string) float64 {
-		return 1 / readTime(t, key, time.Second, time.Microsecond, MaxDuration).Seconds()
-	}
-	s.Pattern, s.Rates, s.Switch = OnOff, []float64{perSecond, 0}, []float64{leave("on"), leave("off")}
-	return s
-}
-
-func readChain(t *tomlfile.Table, s *Source) {
-	for _, key := range []string{"rate", "on", "off"} {
-		if t.Has(key) {
-			t.Errorf(key, "an MMPP source, which has rates and switch, takes no %s", key)
+		switch {
+		case c.Kind == Long:
+			part.Count = share(c.Count)
+		case c.Sessions > 0:
+			part.Sessions = share(c.Sessions)
+			part.Arrivals = float64(part.Sessions) / (c.Think + 2*rtt).Seconds() // a handshake, and then the data
+		default:
+			part.Arrivals /= float64(len(rtts))
 		}
+		if part.Count == 0 || c.Sessions > 0 && part.Sessions == 0 {
+			r.scenario.Warnings = append(r.scenario.Warnings,
+				fmt.Sprintf("%s: there are more times than flows, so only the first %d are used", t.Where("rtts"), i))
+			return
+		}
+		r.addClass(t, part)
 	}
-	faults := t.Faults()
-	t.Require("rates")
-	s.Pattern = MMPP
-	s.Rates, s.Switch = tomlfile.List(t, "rates", parsePerSecond), tomlfile.List(t, "switch", parsePerSecond)
-	switch states := len(s.Rates); {
-	case t.Faults() > faults:
-	case states > MaxStates:
-		t.Errorf("rates", "%d states are past the limit of %d", states, MaxStates)
-	case states == 0 || slices.Max(s.Rates) == 0:
-		t.Errorf("rates", "no state sends anything")
-	case states == 1 && len(s.Switch) <= 1:
-		s.Switch = []float64{0}
-	case len(s.Switch) != states:
-		t.Errorf("switch", "rates has %d states, so switch needs %d rates of leaving, not %d", states, states, len(s.Switch))
-	case slices.Min(s.Switch) < 1/maxPerSecond:
-		t.Errorf("switch", "a state is never left: each rate must be at least %g", 1/maxPerSecond)
-	}
-}
-
-func parsePerSecond(text string) (float64, error) {
-	number, err := units.ParseNumber(text)
-	if err == nil && (number < 0 || number > maxPerSecond) {
-		err = fmt.Errorf("%s is out of range: allowed are 0 to %g a second", text, maxPerSecond)
-	}
-	return number, err
 }

@@ -21,6 +21,8 @@ type linkTable struct {
 	name   string
 	laws   []*aqm.Spec // all that the sweep gives this link
 	params []paramKey  // shared ones first, so that a law's own override them
+	// tunings holds the axis of each law that has a list of tables.
+	tunings map[*aqm.Spec]*axis
 }
 
 // A paramKey is a key of params, or of its table for one law.
@@ -29,11 +31,18 @@ type paramKey struct {
 	key   string
 	law   *aqm.Spec // nil if shared
 	axis  *axis     // nil unless swept
+	in    tuning
+}
+
+// A tuning is one table of a law's list of them, which a sweep takes in turn.
+type tuning struct {
+	list  *axis // nil for a lone table
+	index int
 }
 
 func (r *reader) findLink(t *tomlfile.Table, name string) *linkTable {
-	l := &linkTable{Table: t, name: tomlfile.Get(t, "name", name, parseName)}
-	names, _ := r.sweep.collectKey(t, l.name, "aqm")
+	l := &linkTable{Table: t, name: tomlfile.Get(t, "name", name, parseName), tunings: map[*aqm.Spec]*axis{}}
+	names, _ := r.sweep.collectKey(t, l.name, LawKey)
 	if !t.Has("aqm") {
 		names = []string{aqm.DefaultName}
 	}
@@ -42,34 +51,58 @@ func (r *reader) findLink(t *tomlfile.Table, name string) *linkTable {
 			l.laws = append(l.laws, law)
 		}
 	}
-	r.sweep.collect(t, l.name, "rate", "buffer", "loss", "mode", "fairness", "guard", "headroom")
+	r.sweep.collect(t, l.name, "rate", "buffer", "loss", "mode", "fairness", "guard", "headroom", "defaults")
 
 	params := t.Table("params")
 	var own []paramKey
 	for _, key := range params.Keys() {
 		law, err := config.ParseLaw(key)
 		if err != nil {
-			l.params = append(l.params, r.findParam(params, key, nil, l.name))
+			l.params = append(l.params, r.findParam(params, key, l.name))
 			continue
 		}
 		if !slices.Contains(l.laws, law) {
 			params.Errorf(key, "these are parameters for %s, which is not this link's aqm", law.Name)
 		}
-		table := params.Table(key)
-		for _, key := range table.Keys() {
-			own = append(own, r.findParam(table, key, law, l.name))
-		}
+		own = append(own, r.findTunings(l, law, params.Tables(key))...)
 	}
 	l.params = append(l.params, own...)
 	return l
 }
 
-func (r *reader) findParam(t *tomlfile.Table, key string, law *aqm.Spec, owner string) paramKey {
+// findTunings takes one law's own table of parameters, or its list of them.
+func (r *reader) findTunings(l *linkTable, law *aqm.Spec, tables []*tomlfile.Table) (keys []paramKey) {
+	const nameKey = "name"
+	names := make([]string, len(tables))
+	for i, table := range tables {
+		names[i] = strings.Join(strings.Fields(tomlfile.Get(table, nameKey, fmt.Sprint(i+1), parseName)), "-")
+		if i < MaxRuns && slices.Contains(names[:i], names[i]) {
+			table.Errorf(nameKey, "another tuning of %s is named %q", law.Name, names[i])
+		}
+	}
+	if len(tables) > 1 {
+		l.tunings[law] = r.sweep.axis(tables[0].Where(""), l.name, TuningKey, names)
+		l.tunings[law].isParam = true
+	}
+	for i, table := range tables {
+		for _, key := range table.Keys() {
+			if !strings.EqualFold(key, nameKey) {
+				found := r.findParam(table, key, l.name)
+				found.law, found.in = law, tuning{l.tunings[law], i}
+				keys = append(keys, found)
+			}
+		}
+	}
+	return keys
+}
+
+func (r *reader) findParam(t *tomlfile.Table, key, owner string) paramKey {
+	known := len(r.sweep.axes)
 	_, swept := r.sweep.collectKey(t, owner, key)
-	if swept != nil {
+	if len(r.sweep.axes) > known {
 		swept.isParam = true
 	}
-	return paramKey{t, key, law, swept}
+	return paramKey{table: t, key: key, axis: swept}
 }
 
 func (r *reader) readLink(t *linkTable) {
@@ -83,7 +116,8 @@ func (r *reader) readLink(t *linkTable) {
 	l := Link{
 		Name: t.name, Rate: r.readRate(t.Table), Changes: r.readChanges(t.Table),
 		Buffer: tomlfile.Get(t.Table, "buffer", defaultBuffer, parseBuffer), BufferStated: t.Has("buffer"),
-		Loss:       tomlfile.Get(t.Table, "loss", 0, units.ParseFraction),
+		Loss:       tomlfile.Get(t.Table, "loss", 0, fractionParser(1)),
+		Defaults:   tomlfile.Choice(t.Table, "defaults", "", PaperDefaults, DaemonDefaults),
 		Mode:       tomlfile.Choice(t.Table, "mode", link.Shape, link.Modes...),
 		Fairness:   tomlfile.Choice(t.Table, "fairness", link.NoFairness, link.Fairnesses...),
 		Guard:      t.Bool("guard", false),
@@ -107,6 +141,9 @@ func (r *reader) checkLink(t *tomlfile.Table, index int) {
 		t.Errorf("mode", "%s keeps two real queues, so it needs mode = %q", l.Law.Name, link.Shape)
 	}
 	for _, change := range append([]RateChange{{Rate: l.Rate}}, l.Changes...) {
+		if change.Rate == 0 {
+			continue
+		}
 		settings.Rate = change.Rate
 		lawLink := settings.LawLink()
 		if bytes := l.Buffer.Bytes(lawLink); bytes < lawLink.Packet && l.BufferStated {
@@ -128,6 +165,9 @@ func (r *reader) checkLink(t *tomlfile.Table, index int) {
 // sweep that has it, and is a fault only if none does.
 func (r *reader) readParams(t *linkTable, law *aqm.Spec) aqm.Params {
 	settings := tomlfile.New()
+	if list := t.tunings[law]; list != nil {
+		list.read = true
+	}
 	for _, p := range t.params {
 		takesIt := func(law *aqm.Spec) bool {
 			return slices.ContainsFunc(law.Params, func(param aqm.Param) bool { return strings.EqualFold(param.Name, p.key) })
@@ -135,12 +175,15 @@ func (r *reader) readParams(t *linkTable, law *aqm.Spec) aqm.Params {
 		if p.law != nil && p.law != law || p.law == nil && !takesIt(law) && slices.ContainsFunc(t.laws, takesIt) {
 			continue
 		}
+		if p.in.list != nil && p.in.list.index != p.in.index {
+			continue
+		}
 		faults := t.Faults()
 		if text := p.table.String(p.key, ""); t.Faults() == faults {
 			settings.Set(p.key, text, p.table.Where(p.key))
 		}
 		if p.axis != nil {
-			p.axis.unused = false
+			p.axis.read = true
 		}
 	}
 	params := config.ReadParams(law, settings)
@@ -162,7 +205,7 @@ func (r *reader) readChanges(t *tomlfile.Table) []RateChange {
 	for i, table := range tables {
 		table.Require("at")
 		faults := t.Faults()
-		change := RateChange{At: readTime(table, "at", 0, 0, MaxDuration), Rate: r.readRate(table)}
+		change := RateChange{At: readTime(table, "at", 0, 0, MaxDuration), Rate: r.readRateOrOutage(table)}
 		r.beforeEnd(table, "at", change.At)
 		if i > 0 && t.Faults() == faults && change.At <= changes[i-1].At {
 			table.Errorf("at", "%s is not after the change before it: list them in order of time", units.FormatDuration(change.At))

@@ -12,7 +12,8 @@ import (
 // filled in. Engines share it and must not change it.
 type Scenario struct {
 	Title string
-	Label string // what a sweep set for this run, such as "aqm=pi count=60"; empty without a sweep
+	Swept Settings // empty without a sweep
+	Label string   // Swept as text
 
 	Duration time.Duration
 	Warmup   time.Duration // summary figures cover the rest
@@ -37,6 +38,8 @@ type Link struct {
 
 	Law    *aqm.Spec
 	Params aqm.Params // only those that the file gave
+	// Defaults is empty unless the file chose. See DefaultsInForce.
+	Defaults Defaults
 
 	// The defaults are the papers' plain FIFO: Shape, NoFairness, no guard, no headroom.
 	Mode     link.Mode
@@ -47,10 +50,30 @@ type Link struct {
 	Downstream bool
 }
 
+// Defaults says where the parameters that a file leaves out come from.
+type Defaults string
+
+// The sources of defaults.
+const (
+	PaperDefaults  Defaults = "paper"  // fixed gains, and thresholds that are shares of the buffer
+	DaemonDefaults Defaults = "daemon" // gains that tune themselves, and thresholds that follow the rate
+)
+
+// DefaultsInForce are the file's choice, or else the papers' for a real queue with a stated buffer.
+func (l *Link) DefaultsInForce() Defaults {
+	switch {
+	case l.Defaults != "":
+		return l.Defaults
+	case l.Mode == link.Shape && l.BufferStated:
+		return PaperDefaults
+	}
+	return DaemonDefaults
+}
+
 // A RateChange gives a link a new rate.
 type RateChange struct {
 	At   time.Duration
-	Rate float64 // bits a second
+	Rate float64 // bits a second; 0 for an outage, of which the law is not told
 }
 
 // RateAt is the link's rate at a time, in bits a second.
@@ -80,9 +103,9 @@ func (l *Link) Capacity(from, to time.Duration) float64 {
 // LinkConfig is the daemon's configuration for the link at an index of Links.
 func (s *Scenario) LinkConfig(index int) link.Config {
 	l := &s.Links[index]
-	// A daemon that holds nothing does not know the modem's buffer.
+	// A law that is told of a buffer takes the papers' defaults.
 	var buffer aqm.Value
-	if l.Mode == link.Shape && l.BufferStated {
+	if l.DefaultsInForce() == PaperDefaults {
 		buffer = l.Buffer
 	}
 	return link.Config{
@@ -92,99 +115,15 @@ func (s *Scenario) LinkConfig(index int) link.Config {
 	}
 }
 
-// A Kind is a sort of traffic, named as its table in a file.
-type Kind string
-
-// The kinds of traffic.
-const (
-	Long  Kind = "flows" // TCP flows that always have data
-	Short Kind = "short" // TCP transfers that arrive at random
-	UDP   Kind = "udp"   // sources that ignore congestion
-)
-
-// A TCP is a congestion control.
-type TCP string
-
-// The congestion controls.
-const (
-	Reno    TCP = "reno"
-	NewReno TCP = "newreno"
-	Cubic   TCP = "cubic"
-	DCTCP   TCP = "dctcp" // sends ECT(1)
-)
-
-// TCPs lists the congestion controls, the default first.
-var TCPs = []TCP{Reno, NewReno, Cubic, DCTCP}
-
-// A Class is traffic that shares a path, a round-trip time and a behaviour.
-type Class struct {
-	Name  string
-	Kind  Kind
-	Count int           // Long flows or UDP sources; 1 for Short
-	RTT   time.Duration // propagation only; UDP needs none
-	Path  []int         // indexes of Links, in the order crossed
-	ECN   bool
-	Host  string // classes with one name share a host; by default the class's name
-
-	Start time.Duration
-	Stop  time.Duration // Duration where the file gave none
-	// Spread scatters the starts of Long flows evenly at random over this long after Start.
-	Spread time.Duration
-
-	TCP    TCP // Long and Short
-	Window int // Long and Short: the receiver's window in packets; 0 for no limit
-
-	Arrivals float64 // Short: transfers a second, a Poisson process
-	Packets  int     // Short: the length of each
-
-	Source Source // UDP
-}
-
-// Active reports whether the class sends at a time.
-func (c *Class) Active(at time.Duration) bool { return c.Start <= at && at < c.Stop }
-
-// A Pattern is how a UDP source spaces its packets.
-type Pattern string
-
-// The patterns.
-const (
-	Constant Pattern = "constant" // evenly
-	OnOff    Pattern = "on-off"   // evenly while on; on and off times are exponential
-	MMPP     Pattern = "mmpp"     // a Poisson process whose rate follows a Markov chain
-)
-
-// A Source is one UDP sender, as a chain of states. Constant has one state and
-// OnOff two, on then off. A state is left for any other with equal chance.
-type Source struct {
-	Pattern Pattern
-	Rates   []float64 // packets a second in each state
-	Switch  []float64 // rate of leaving each state, a second; 0 for a lone state
-	Packet  int       // bytes on the wire
-	// Stages, when not 0, draws each packet's size from an Erlang distribution
-	// of this order, with mean Packet. The link's service time is then Erlang too.
-	Stages int
-}
-
-// Shares is the fraction of time spent in each state.
-func (s *Source) Shares() []float64 {
-	if len(s.Rates) == 1 {
-		return []float64{1}
+// BufferInForce is the most that the link at an index of Links can queue at its
+// first rate. Taildrop has a limit of its own, which may lie below Buffer.
+func (s *Scenario) BufferInForce(index int) aqm.Value {
+	l, config := &s.Links[index], s.LinkConfig(index)
+	path, buffer := config.LawLink(), l.Buffer
+	if l.Law.Name == "taildrop" && l.Mode != link.Observe {
+		if own := l.Law.Resolve(path, l.Params)["buffer"]; own.Bytes(path) < buffer.Bytes(path) {
+			return own
+		}
 	}
-	shares, total := make([]float64, len(s.Rates)), 0.0
-	for _, leave := range s.Switch {
-		total += 1 / leave
-	}
-	for state, leave := range s.Switch {
-		shares[state] = 1 / leave / total
-	}
-	return shares
-}
-
-// MeanRate is the source's long-run rate in packets a second.
-func (s *Source) MeanRate() float64 {
-	mean := 0.0
-	for state, share := range s.Shares() {
-		mean += share * s.Rates[state]
-	}
-	return mean
+	return buffer
 }
