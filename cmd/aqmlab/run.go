@@ -100,7 +100,7 @@ func runScenario(cmd *cobra.Command, path string, options *runOptions) error {
 	if err != nil {
 		return cli.Usage(err)
 	}
-	scenarios, err := scenario.Load(path, scenario.Seeds{})
+	scenarios, err := scenario.Load(path)
 	if err != nil {
 		return cli.Usage(err)
 	}

@@ -65,7 +65,7 @@ func (s *snapshot) take(sim *simulation) {
 }
 
 func newRecorder(sim *simulation) *recorder {
-	r := &recorder{sim: sim, result: result.New(engineName, sim.scenario)}
+	r := &recorder{sim: sim, result: sim.result}
 	r.previous.take(sim)
 
 	sim.timers.add(sim.scenario.Warmup, r.endWarmup)

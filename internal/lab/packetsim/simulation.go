@@ -53,6 +53,7 @@ func (p *packet) returning() bool { return p.hop >= p.flow.class.outward }
 
 type simulation struct {
 	scenario *scenario.Scenario
+	result   *result.Result
 	now      time.Duration
 	random   *rand.Rand
 
@@ -82,7 +83,7 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 }
 
 func newSimulation(s *scenario.Scenario) *simulation {
-	sim := &simulation{scenario: s, random: rand.New(rand.NewPCG(s.Seed, 0))}
+	sim := &simulation{scenario: s, result: result.New(engineName, s), random: rand.New(rand.NewPCG(s.Seed, 0))}
 	for i := range s.Links {
 		sim.ports = append(sim.ports, newPort(sim, i))
 	}

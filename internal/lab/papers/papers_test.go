@@ -66,7 +66,7 @@ func TestAVQExperiment1(t *testing.T) {
 	if err := WriteDirectory(directory, outcomes); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := scenario.Load(filepath.Join(directory, "avq-1", "avq-1.toml"), scenario.Seeds{}); err != nil {
+	if _, err := scenario.Load(filepath.Join(directory, "avq-1", "avq-1.toml")); err != nil {
 		t.Error(err)
 	}
 	if table, err := os.ReadFile(filepath.Join(directory, SummaryName)); !strings.Contains(string(table), outcomes[0].Findings[1].Figure) {

@@ -44,12 +44,15 @@ type Seeds struct {
 }
 
 // Load reads a file, and returns one Scenario for each run of its sweep.
-func Load(path string, seeds Seeds) ([]*Scenario, error) {
+func Load(path string) ([]*Scenario, error) { return Seeds{}.Load(path) }
+
+// Load is the function Load with these seeds.
+func (s Seeds) Load(path string) ([]*Scenario, error) {
 	root, err := tomlfile.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	return read(root, path, seeds)
+	return read(root, path, s)
 }
 
 // Parse is Load for a file's contents. name stands for the file in messages.

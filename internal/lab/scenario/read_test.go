@@ -334,7 +334,7 @@ func examples(t testing.TB) []string {
 
 func TestExamplesLoad(t *testing.T) {
 	for _, path := range examples(t) {
-		if _, err := Load(path, Seeds{}); err != nil {
+		if _, err := Load(path); err != nil {
 			t.Error(err)
 		}
 	}
