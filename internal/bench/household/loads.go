@@ -109,7 +109,7 @@ func tcpLoads() []load {
 		{
 			key: "bbr-browse", label: "1 BBR download and pages", up: 20, down: 50, rtt: 40 * ms,
 			groups: flows(1, testbed.TCP{CC: "bbr", Down: true}), pages: pages(download, 75, 200*ms),
-			bounds: map[Figure]float64{Down: 35, PingP50: 10, PingP99: 40},
+			bounds: map[Figure]float64{Down: 37, PingP50: 3, PingP99: 40, PageTime: 190},
 		},
 		{
 			key: "ecn-posts", label: "1 upload and posts, with ECN", up: 20, down: 50, rtt: 40 * ms,
