@@ -67,6 +67,11 @@ func (tb *Testbed) build() (err error) {
 	if err := tb.Repair(); err != nil {
 		return err
 	}
+	if tb.topology.Hosts > 1 {
+		if err := acceptEveryHost(tb.Client); err != nil {
+			return fmt.Errorf("give each host a hardware address: %w", err)
+		}
+	}
 	if tb.topology.NAT {
 		if err := masquerade(tb.Router); err != nil {
 			return fmt.Errorf("set up NAT: %w", err)

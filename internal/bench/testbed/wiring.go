@@ -107,7 +107,7 @@ func (tb *Testbed) configure(p, peer port) error {
 	}
 	// Neighbour discovery would have to cross the full queue, and can time out there.
 	for _, addr := range peer.addresses(tb.families) {
-		neighbour := netlink.Neigh{LinkIndex: link.Attrs().Index, State: netlink.NUD_PERMANENT, IP: addr.AsSlice(), HardwareAddr: peer.mac()}
+		neighbour := netlink.Neigh{LinkIndex: link.Attrs().Index, State: netlink.NUD_PERMANENT, IP: addr.AsSlice(), HardwareAddr: peer.macOf(addr)}
 		if err := p.ns.Netlink.NeighSet(&neighbour); err != nil {
 			return fmt.Errorf("add neighbour %v: %w", addr, err)
 		}
