@@ -28,10 +28,31 @@ func Version() string {
 	if version != "" {
 		return version
 	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+	info, _ := debug.ReadBuildInfo()
+	return versionOf(info)
+}
+
+// versionOf prefers the module's version, which names a tag or a commit. Go leaves it out of some builds that know their commit.
+func versionOf(info *debug.BuildInfo) string {
+	const unknown, shortCommit = "development", 12
+	if info == nil {
+		return unknown
+	}
+	if info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
-	return "development"
+	settings := map[string]string{}
+	for _, setting := range info.Settings {
+		settings[setting.Key] = setting.Value
+	}
+	switch commit := settings["vcs.revision"]; {
+	case commit == "":
+		return unknown
+	case settings["vcs.modified"] == "true":
+		return fmt.Sprintf("%s-%.*s+dirty", unknown, shortCommit, commit)
+	default:
+		return fmt.Sprintf("%s-%.*s", unknown, shortCommit, commit)
+	}
 }
 
 type usageError struct{ error }
@@ -54,6 +75,8 @@ func Main(root *cobra.Command) int {
 
 	root.Version = Version()
 	root.SilenceErrors, root.SilenceUsage = true, true
+	readDecimals(root)
+	listSwitchesPlainly(root)
 	started := false
 	noteStart(root, &started)
 
