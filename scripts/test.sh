@@ -22,7 +22,7 @@ network_programs="ip:iproute2 nft:nftables ping:iputils-ping iperf3 ethtool jq u
 declare -A programs=(
   [format]="shellcheck"
   [unit]="promtool:prometheus systemd-analyze:systemd"
-  [kernel]="$network_programs prometheus"
+  [kernel]="$network_programs iptables-legacy:iptables prometheus"
   [netns]="$network_programs"
   [race]="gcc promtool:prometheus systemd-analyze:systemd"
 )

@@ -10,6 +10,7 @@ import (
 	"aqmd/internal/aqm"
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
+	"aqmd/internal/daemon/netdev"
 	"aqmd/internal/link"
 	"aqmd/internal/ratemeter"
 )
@@ -20,11 +21,12 @@ type linkFlag struct {
 	name, usage string
 	choices     []string // for help and completion, the default first
 	isSwitch    bool
+	isList      bool
 }
 
 func linkFlags() []linkFlag {
 	return []linkFlag{
-		{name: "interface", usage: "`NAME` of the interface that faces the modem"},
+		{name: "interface", usage: "`NAME` of the interface that faces the modem (default: the one with the default route)"},
 		{name: "up", usage: "`RATE` that the bottleneck carries away from the interface, such as 20mbit"},
 		{name: "down", usage: "`RATE` that the bottleneck carries towards it"},
 		{name: "aqm", usage: "control `LAW`", choices: config.LawNames()},
@@ -41,6 +43,8 @@ func linkFlags() []linkFlag {
 			100*link.DriftHeadroom, 100*link.QueueHeadroom, 100*link.DownstreamHeadroom)},
 		{name: "buffer", usage: "`SIZE` at which the queue overflows, such as 100ms, 150kB or 100p (default: from the rate)"},
 		{name: "local", usage: "also manage the router's own traffic", isSwitch: true},
+		{name: "exempt", usage: "`SUBNETS` or addresses that are not behind the line, with commas between; repeatable", isList: true},
+		{name: "faces", usage: "`NETWORK` that the interface leads to", choices: texts(config.FacesSettings)},
 		{name: "guard", usage: "drop when marks are ignored; on unless --guard=false", isSwitch: true},
 		{name: "ce", usage: "`WAY` to set CE", choices: texts(config.CEPaths)},
 		{name: "gso", usage: "`WHEN` to take several segments as one packet", choices: texts(config.GSOSettings)},
@@ -60,12 +64,12 @@ func bindLinkFlags(command *cobra.Command) (load func() (config.Config, error)) 
 	flags := command.Flags()
 	flags.SortFlags = false
 
-	flags.Var(onceFlag{files, "config", false}, "config", "config `FILE` (default "+config.DefaultPath+")")
+	flags.Var(onceFlag{files, linkFlag{name: "config"}}, "config", "config `FILE` (default "+config.DefaultPath+")")
 	for _, flag := range linkFlags() {
 		if flag.choices != nil {
 			flag.usage += ": " + strings.Join(flag.choices, ", ") + " (default " + flag.choices[0] + ")"
 		}
-		added := flags.VarPF(onceFlag{given.Values, flag.name, flag.isSwitch}, flag.name, "", flag.usage)
+		added := flags.VarPF(onceFlag{given.Values, flag}, flag.name, "", flag.usage)
 		if flag.isSwitch {
 			added.NoOptDefVal, added.DefValue = "true", "false"
 		}
@@ -81,9 +85,29 @@ func bindLinkFlags(command *cobra.Command) (load func() (config.Config, error)) 
 		if named && path == "" {
 			return config.Config{}, cli.Usage(errors.New("--config is empty: name a file"))
 		}
+		if !named {
+			if err := chooseInterface(command, given.Values); err != nil {
+				return config.Config{}, cli.Usage(err)
+			}
+		}
 		loaded, err := config.Flags{Path: path, Values: given.Values, Set: given.Set}.Load()
 		return loaded, cli.Usage(err)
 	}
+}
+
+// chooseInterface completes flags that give a rate but no interface. The choice then stands through reloads.
+func chooseInterface(command *cobra.Command, values map[string]string) error {
+	flags := command.Flags()
+	if _, chosen := values["interface"]; chosen || !flags.Changed("up") && !flags.Changed("down") {
+		return nil
+	}
+	name, err := netdev.DefaultInterface()
+	if err != nil {
+		return fmt.Errorf("--interface is missing, and %w: name the interface that faces the modem, such as --interface wan", err)
+	}
+	values["interface"] = name
+	command.PrintErrf("aqmd: no --interface is given, so taking %s, which has the default route\n", name)
+	return nil
 }
 
 func complete(command *cobra.Command, flag string, completion cobra.CompletionFunc) {
@@ -110,12 +134,11 @@ func texts[T ~string](values []T) []string {
 	return names
 }
 
-// A onceFlag refuses a second, different value. Letting the last one win
-// would leave the first of two --interface flags silently unmanaged.
+// A onceFlag refuses a second, different value, unless it is a list. Letting the last
+// one win would leave the first of two --interface flags silently unmanaged.
 type onceFlag struct {
-	values   map[string]string
-	name     string
-	isSwitch bool
+	values map[string]string
+	linkFlag
 }
 
 func (f onceFlag) String() string { return f.values[f.name] }
@@ -128,7 +151,10 @@ func (f onceFlag) Type() string {
 }
 
 func (f onceFlag) Set(text string) error {
-	if earlier, given := f.values[f.name]; given && earlier != text {
+	switch earlier, given := f.values[f.name]; {
+	case given && f.isList:
+		text = earlier + "," + text
+	case given && earlier != text:
 		return fmt.Errorf("it is already given as %q; several links, or settings for one direction, need a config file", earlier)
 	}
 	f.values[f.name] = text

@@ -3,6 +3,7 @@ package config
 
 import (
 	"iter"
+	"net/netip"
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/link"
@@ -40,9 +41,33 @@ type Config struct {
 
 // A Link is one interface. A nil direction is not touched.
 type Link struct {
-	Interface string
-	Local     bool // also manage the router's own traffic
-	Up, Down  *Direction
+	Interface   string
+	Local       bool           // also manage the router's own traffic
+	Exempt      []netip.Prefix // far ends that are not behind the line
+	Faces       Faces
+	FacesStated bool // by the user, who then needs no advice on the interface
+	Up, Down    *Direction
+}
+
+// Faces names the network that an interface leads to.
+type Faces string
+
+// What an interface can face.
+const (
+	FacesWAN Faces = "wan" // the hosts are on the router's other sides
+	FacesLAN Faces = "lan" // the hosts are beyond this interface
+)
+
+// FacesSettings lists what an interface can face, the default first.
+var FacesSettings = []Faces{FacesWAN, FacesLAN}
+
+// Interfaces names the interface of each link.
+func (c *Config) Interfaces() []string {
+	names := make([]string, len(c.Links))
+	for i, l := range c.Links {
+		names[i] = l.Interface
+	}
+	return names
 }
 
 // Directions yields the managed directions by name, "up" before "down".

@@ -34,7 +34,7 @@ func mustParse(t *testing.T, text string) Link {
 func TestDefaults(t *testing.T) {
 	config, err := Parse("aqmd.toml", []byte("[[link]]\ninterface = 'wan'\n[link.down]\nrate = '20mbit'"))
 	avq, _ := aqm.Lookup("avq")
-	want := Config{Listen: "127.0.0.1:9477", Mark: 1 << 27, Links: []Link{{Interface: "wan", Down: &Direction{
+	want := Config{Listen: "127.0.0.1:9477", Mark: 1 << 27, Links: []Link{{Interface: "wan", Faces: FacesWAN, Down: &Direction{
 		Rate: 20e6, Headroom: link.DownstreamHeadroom, Mode: link.Virtual, Fairness: link.PerHost, Law: avq,
 		Params: aqm.Params{}, Guard: true, FramingName: "raw", CE: CEByMark, GSO: GSOAuto, Queues: 1,
 	}}}}

@@ -48,7 +48,10 @@ func (r *reader) warn(table *tomlfile.Table, key, warning string) {
 
 func (r *reader) readLink(table *tomlfile.Table) Link {
 	faults := table.Faults()
-	result := Link{Interface: r.readInterface(table), Local: table.Bool("local", false)}
+	result := Link{
+		Interface: r.readInterface(table), Local: table.Bool("local", false), Exempt: r.readExempt(table),
+		Faces: tomlfile.Choice(table, "faces", FacesWAN, FacesSettings...), FacesStated: table.Has("faces"),
+	}
 	up, down := table.Table("up"), table.Table("down")
 	if !table.Has("up") && !table.Has("down") {
 		table.Errorf("", `no direction is given: add [link.up] or [link.down], with rate = "20mbit" below it`)
@@ -73,7 +76,7 @@ func (r *reader) readLink(table *tomlfile.Table) Link {
 	// Values that fell back to a default would only raise false conflicts.
 	if table.Faults() == faults {
 		for _, s := range sides {
-			s.checkCombinations(result.Local)
+			s.checkCombinations(&result)
 			r.claimQueues(s, result.Interface)
 		}
 	}
@@ -182,7 +185,7 @@ func parseGSO(text string) (GSO, error) {
 }
 
 // checkCombinations refuses values that are each allowed but do not work together.
-func (s *side) checkCombinations(local bool) {
+func (s *side) checkCombinations(l *Link) {
 	if s.Queues > 1 && s.Mode == link.Shape {
 		s.errorf("queues", `%d queues need mode "virtual" or "observe": a shaper keeps its packets in one`, s.Queues)
 	}
@@ -201,8 +204,11 @@ func (s *side) checkCombinations(local bool) {
 	if s.OwnRule && s.Queue == nil {
 		s.errorf("own_rule", "it needs queue, set to the number that your rule sends packets to")
 	}
-	if s.OwnRule && local {
+	if s.OwnRule && l.Local {
 		s.errorf("own_rule", "it does not work with local, since your rule alone chooses the packets")
+	}
+	if s.OwnRule && len(l.Exempt) > 0 {
+		s.errorf("own_rule", "it does not work with exempt, since your rule alone chooses the packets")
 	}
 	if s.Law != nil && s.Law.Check != nil {
 		if err := s.Law.Check(s.TypicalLink(), s.Params); err != nil {

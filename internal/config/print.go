@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -22,6 +23,8 @@ type Resolved struct {
 type ResolvedLink struct {
 	Interface string             `json:"interface"`
 	Local     bool               `json:"local"`
+	Faces     Faces              `json:"faces"`
+	Exempt    []string           `json:"exempt"`
 	Up        *ResolvedDirection `json:"up"`
 	Down      *ResolvedDirection `json:"down"`
 }
@@ -60,7 +63,7 @@ var unitNames = map[aqm.Unit]string{aqm.Seconds: "seconds", aqm.Bytes: "bytes", 
 func (c *Config) Resolve() Resolved {
 	resolved := Resolved{Listen: c.Listen, Mark: c.Mark, Warnings: append([]string{}, c.Warnings...)}
 	for _, l := range c.Links {
-		resolved.Links = append(resolved.Links, ResolvedLink{l.Interface, l.Local, l.Up.resolve(), l.Down.resolve()})
+		resolved.Links = append(resolved.Links, ResolvedLink{l.Interface, l.Local, l.Faces, formatSubnets(l.Exempt), l.Up.resolve(), l.Down.resolve()})
 	}
 	return resolved
 }
@@ -97,7 +100,7 @@ func (c *Config) Print(w io.Writer) error {
 	for _, l := range c.Links {
 		for name, d := range l.Directions() {
 			fmt.Fprintf(&out, "\n%s %s\n", l.Interface, name)
-			for _, row := range d.rows(l.Local) {
+			for _, row := range d.rows(&l, name == "down") {
 				fmt.Fprintf(&out, "  %-14s %s\n", row[0], row[1])
 			}
 		}
@@ -106,7 +109,7 @@ func (c *Config) Print(w io.Writer) error {
 	return err
 }
 
-func (d *Direction) rows(local bool) [][2]string {
+func (d *Direction) rows(l *Link, down bool) [][2]string {
 	rows := [][2]string{
 		{"rate", units.FormatRate(d.Rate)},
 		{"headroom", fmt.Sprintf("%s%%, which leaves %s", units.FormatNumber(100*d.Headroom), units.DisplayRate(d.Rate*(1-d.Headroom)))},
@@ -132,12 +135,21 @@ func (d *Direction) rows(local bool) [][2]string {
 	}
 	return append(rows,
 		[2]string{"guard", fmt.Sprint(d.Guard)},
-		[2]string{"local", fmt.Sprint(local)},
+		[2]string{"local", fmt.Sprint(l.Local)},
+		[2]string{"faces", l.describeFaces(down)},
+		[2]string{"exempt", cmp.Or(strings.Join(formatSubnets(l.Exempt), ", "), "none")},
 		[2]string{"framing", d.describeFraming()},
 		[2]string{"ce", string(d.CE)},
 		[2]string{"gso", string(d.GSO)},
 		[2]string{"queue", d.describeQueues()},
 	)
+}
+
+func (l *Link) describeFaces(down bool) string {
+	if down == (l.Faces == FacesLAN) {
+		return string(l.Faces) + ", so this is what the hosts send"
+	}
+	return string(l.Faces) + ", so this is what the hosts receive"
 }
 
 func (d *Direction) describeFraming() string {

@@ -44,9 +44,10 @@ func (d *daemon) apply(next config.Config) error {
 	d.config, d.settled = next, true
 	for _, link := range d.links {
 		link.log.Info("configured", "rate", units.FormatRate(link.Rate), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
-		link.warnings.set(warnKernel, link.limitations())
 	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
+	d.surroundings = surroundings{}
+	d.watchHosts(true)
 	d.refresh()
 	debug.FreeOSMemory() // of replaced links, which the runtime would keep for minutes
 	return nil
@@ -123,24 +124,37 @@ func (d *daemon) run(link *managedLink) error {
 	return fmt.Errorf("no queue number above %d is free: set queue to one that is", config.LockQueue)
 }
 
+func (d *daemon) rules() (rules []firewall.Link) {
+	for _, link := range d.links {
+		if !link.OwnRule {
+			rules = append(rules, link.rules())
+		}
+	}
+	return rules
+}
+
 // writeTable writes the rules for d.links. The counters may come out old or
-// new, so bypass accounting starts afresh from them.
+// new, so accounting starts afresh from them.
 func (d *daemon) writeTable() error {
-	var rules []firewall.Link
 	passed := make([]uint64, len(d.links))
 	for i, link := range d.links {
 		passed[i] = link.snapshot().Passed
 		link.verdictsSent() // only the wait matters
-		if !link.OwnRule {
-			rules = append(rules, link.rule(link.queue))
-		}
 	}
+	rules := d.rules()
 	if err := d.table.Apply(rules); err != nil || len(rules) == 0 {
 		return err
 	}
+	// Like the paths' own counts, the exceptions must be read before the count that includes them.
+	earlier, earlierErr := d.table.Counters()
 	counters, err := d.table.Counters()
 	for i, link := range d.links {
-		link.bypass.rebase(counters[link.counter()], passed[i])
+		if link.lease != nil {
+			link.lease.Begin()
+		}
+		before, _ := earlier.Of(link.queue)
+		link.unqueued.last, _ = counters.Of(link.queue)
+		link.bypass.rebase(link.unqueued.last.Passed, passed[i]+before.Excepted)
 	}
-	return err
+	return errors.Join(earlierErr, err)
 }

@@ -1,8 +1,8 @@
 package daemon
 
 // A bypassCount finds the packets that the kernel let through unseen. The rule
-// after the queue counts those and the ones that aqmd passed, so they are the
-// difference.
+// after the queue counts those and the ones that aqmd or its rules passed, so
+// they are the difference.
 //
 // The two counts cannot be read at one instant. The rule's is read first, which
 // can only make the difference too small, so total is the highest seen and never

@@ -40,17 +40,18 @@ type daemon struct {
 	service *service
 
 	// mu guards the rest. HTTP takes it to make a report; no packet loop ever does.
-	mu       sync.Mutex
-	config   config.Config
-	links    []*managedLink
-	table    *firewall.Table
-	devices  *netlink.Handle
-	server   *metrics.Server
-	address  string // where server listens
-	warnings warnings
-	restores uint64
-	reloads  status.Reloads
-	settled  bool // apply has succeeded, so every link has a path
+	mu           sync.Mutex
+	config       config.Config
+	links        []*managedLink
+	table        *firewall.Table
+	devices      *netlink.Handle
+	server       *metrics.Server
+	address      string // where server listens
+	surroundings surroundings
+	warnings     warnings
+	restores     uint64
+	reloads      status.Reloads
+	settled      bool // apply has succeeded, so every link has a path
 }
 
 // Run manages the configured links until ctx ends or a packet loop fails.

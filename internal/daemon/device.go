@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"fmt"
+	"net"
 
 	"github.com/vishvananda/netlink"
 
@@ -18,6 +19,8 @@ type device struct {
 	mtu         int
 	headerBytes int
 	bytes       uint64 // that it has carried in the link's direction
+	inVRF       bool
+	bridge      net.HardwareAddr // its address, if it is a bridge
 
 	// useInstead names the interface that the kernel reports to the rules in
 	// this one's place, and because says why.
@@ -62,6 +65,10 @@ func (l *managedLink) readDevice(devices deviceFinder) error {
 		index:   attrs.Index,
 		running: netdev.Running(found),
 		mtu:     max(attrs.MTU, leastMTU),
+		inVRF:   netdev.InVRF(devices.handle, found),
+	}
+	if found.Type() == "bridge" {
+		l.device.bridge = attrs.HardwareAddr
 	}
 	if attrs.EncapType == "ether" || attrs.EncapType == "loopback" {
 		l.device.headerBytes = ethernetHeaderBytes
@@ -78,7 +85,8 @@ func (l *managedLink) readDevice(devices deviceFinder) error {
 }
 
 // watchDevice follows the interface, and gives the path its new sizes when they change.
-func (l *managedLink) watchDevice(devices deviceFinder) {
+// misplaced is the warning to give if the interface is otherwise in order.
+func (l *managedLink) watchDevice(devices deviceFinder, misplaced string) {
 	before := l.device
 	err := l.readDevice(devices)
 	if err == nil && (l.device.mtu != before.mtu || l.device.headerBytes != before.headerBytes) {
@@ -95,6 +103,8 @@ func (l *managedLink) watchDevice(devices deviceFinder) {
 	case l.hidden():
 		warning = fmt.Sprintf("traffic goes unmanaged: %s %s %s, so no rule ever sees that name; "+
 			"set interface = %q, which covers routed traffic but not bridged", l.iface, l.device.because, l.device.useInstead, l.device.useInstead)
+	case l.device.running:
+		warning = misplaced
 	}
 	l.warnings.set(warnInterface, warning)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"aqmd/internal/config"
+	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/daemon/status"
 	"aqmd/internal/datapath"
 	"aqmd/internal/ratemeter"
@@ -18,14 +19,16 @@ type managedLink struct {
 	settings
 	log *slog.Logger
 
-	path    *datapath.Path // nil only in the middle of apply
-	queue   uint16         // the first of path's queues
-	retired chan struct{}  // closed when path stops
+	path    *datapath.Path  // nil only in the middle of apply
+	queue   uint16          // the first of path's queues
+	lease   *firewall.Lease // nil without path, or with the user's own rule
+	retired chan struct{}   // closed when path stops
 	earlier datapath.Snapshot
 
 	device   device
 	state    status.State
 	bypass   bypassCount
+	unqueued unqueuedCount
 	traffic  trafficWatch
 	last     reading // of the previous tick
 	warnings warnings
@@ -41,7 +44,7 @@ func newManagedLink(s settings, log *slog.Logger) *managedLink {
 func (l *managedLink) adopt(next settings, all []settings) (err error) {
 	keepsQueues := next.Queue != nil && *next.Queue == l.queue ||
 		next.Queue == nil && !slices.ContainsFunc(all, func(other settings) bool { return other.claims(l.queue, l.Queues) })
-	if !keepsQueues || next.rule(l.queue) != l.rule(l.queue) || next.OwnRule != l.OwnRule {
+	if !keepsQueues || next.feed(l.queue) != l.feed(l.queue) || next.OwnRule != l.OwnRule {
 		err = l.stop()
 		l.warnings.clear(warnMarkConflict, warnUnmanaged)
 		l.last.conflicts = l.earlier.MarkConflicts
@@ -55,19 +58,36 @@ func (l *managedLink) adopt(next settings, all []settings) (err error) {
 	return err
 }
 
-func (l *managedLink) pathConfig() datapath.Config {
+func (l *managedLink) framing() ratemeter.Framing {
 	framing := l.Framing
 	if l.FramingName == ratemeter.RawFraming {
 		framing.Overhead += l.device.headerBytes
 	}
+	return framing
+}
+
+// rules describes the link to the firewall.
+func (l *managedLink) rules() firewall.Link {
+	return firewall.Link{Feed: l.feed(l.queue), Selection: firewall.Selection{
+		Rate: l.Rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(),
+		InVRF: l.device.inVRF, Bridge: l.device.bridge, Leased: l.lease.Err() == nil,
+	}}
+}
+
+func (l *managedLink) pathConfig() datapath.Config {
+	framing := l.framing()
 	linkConfig := l.LinkConfig(l.downstream(), framing.WireSize(l.device.mtu))
 	linkConfig.Seed = rand.Uint64()
-	return datapath.Config{
+	pathConfig := datapath.Config{
 		Queue: l.queue, Queues: l.Queues,
 		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark, DropOnly: l.dropOnly,
 		GSO: l.GSO == config.GSOOn || l.GSO == config.GSOAuto && datapath.GSOSuits(l.Rate),
-		MTU: l.device.mtu, Framing: framing, Link: linkConfig,
+		MTU: l.device.mtu, Framing: framing, Link: linkConfig, FacesLAN: l.facesLAN(),
 	}
+	if l.lease != nil {
+		pathConfig.Renew = l.lease.Renew
+	}
+	return pathConfig
 }
 
 // limitations says what the kernel denies the running link, or is empty.
@@ -80,14 +100,21 @@ func (l *managedLink) limitations() string {
 	if err := l.path.Shortfall(); err != nil {
 		texts = append(texts, err.Error())
 	}
+	if l.lease != nil && l.lease.Err() != nil {
+		texts = append(texts, fmt.Sprint(l.lease.Err()))
+	}
 	return strings.Join(texts, "; ")
 }
 
 // start binds queues from first on. If a loop later ends by itself, failed gets the reason.
 func (l *managedLink) start(first uint16, failed chan<- error) error {
 	l.queue = first
+	if !l.OwnRule {
+		l.lease = firewall.NewLease(first)
+	}
 	path, err := datapath.Start(l.pathConfig())
 	if err != nil {
+		l.endLease()
 		return err
 	}
 	l.path, l.retired = path, make(chan struct{})
@@ -112,10 +139,18 @@ func (l *managedLink) stop() error {
 	close(l.retired)
 	err := l.path.Stop()
 	l.earlier, l.path = l.snapshot(), nil
+	l.endLease()
 	if err != nil {
 		return fmt.Errorf("%s: %w", l, err)
 	}
 	return nil
+}
+
+func (l *managedLink) endLease() {
+	if l.lease != nil {
+		l.lease.Close()
+		l.lease = nil
+	}
 }
 
 // snapshot counts from the link's start, over all the paths that it has had.
@@ -139,5 +174,3 @@ func (l *managedLink) binds(queue int) bool {
 // verdictsSent reports whether all that an earlier snapshot counted as passed has
 // reached the kernel. A loop counts before it sends, and can stall in between.
 func (l *managedLink) verdictsSent() bool { return l.path.Alive(tick / 10) }
-
-func (l *managedLink) counter() string { return l.rule(l.queue).Counter() }

@@ -31,6 +31,8 @@ func (d *daemon) report() status.Report {
 
 func (l *managedLink) report(warningCounts map[string]int) status.Link {
 	s := l.snapshot()
+	s.Packets[link.Accept] += l.unqueued.packets
+	s.Bytes[link.Accept] += l.unqueued.bytes
 	report := status.Link{
 		Interface: l.iface, Direction: l.direction, State: l.state,
 		Rate: l.Rate, AQM: l.Law.Name, Mode: string(l.Mode), Fairness: string(l.Fairness),
@@ -39,6 +41,7 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 		Packets: byVerdict(s.Packets), Bytes: byVerdict(s.Bytes),
 		CapablePackets: s.CapablePackets, GuardDrops: s.GuardDrops, OverflowDrops: s.OverflowDrops,
 		Bypassed: l.bypass.total, Malformed: s.Malformed, MarkConflicts: s.MarkConflicts,
+		UnqueuedBytes: l.unqueued.bytes, ExemptBytes: l.unqueued.exemptBytes,
 		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
 		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / l.Rate,
 

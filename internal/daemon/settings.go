@@ -17,8 +17,8 @@ func (n name) downstream() bool { return n.direction == "down" }
 type settings struct {
 	name
 	*config.Direction
-	local bool
-	mark  uint32
+	parent *config.Link
+	mark   uint32
 	// dropOnly is set where the kernel lets nobody set CE, by rule or by rewrite.
 	dropOnly bool
 }
@@ -27,19 +27,21 @@ func settingsOf(c config.Config, dropOnly bool) []settings {
 	var all []settings
 	for _, l := range c.Links {
 		for directionName, direction := range l.Directions() {
-			all = append(all, settings{name{l.Interface, directionName}, direction, l.Local, c.Mark, dropOnly})
+			all = append(all, settings{name{l.Interface, directionName}, direction, &l, c.Mark, dropOnly})
 		}
 	}
 	return all
 }
 
-// rule describes the link to the firewall, given its first queue.
-func (s settings) rule(queue uint16) firewall.Link {
-	rule := firewall.Link{Interface: s.iface, Downstream: s.downstream(), Local: s.local, Queue: queue, Queues: s.Queues}
+func (s settings) facesLAN() bool { return s.parent.Faces == config.FacesLAN }
+
+// feed says how the link's packets reach it, given its first queue.
+func (s settings) feed(queue uint16) firewall.Feed {
+	feed := firewall.Feed{Interface: s.iface, Downstream: s.downstream(), Local: s.parent.Local, Queue: queue, Queues: s.Queues}
 	if s.CE == config.CEByMark && s.Mode != link.Observe && !s.dropOnly {
-		rule.Mark = s.mark
+		feed.Mark = s.mark
 	}
-	return rule
+	return feed
 }
 
 // claims reports whether the user gave this link any of count queues from first on.

@@ -7,21 +7,22 @@ import (
 
 // A reading holds a link's running counts at one moment.
 type reading struct {
-	at          time.Duration
-	device      int    // the interface's index
-	deviceBytes uint64 // carried by the interface
-	judgedBytes uint64 // of those, the ones that aqmd saw
-	bytes       uint64 // forwarded
-	packets     uint64 // forwarded
-	signals     uint64 // packets marked or dropped
-	bypassed    uint64
-	conflicts   uint64
+	at            time.Duration
+	device        int    // the interface's index
+	deviceBytes   uint64 // carried by the interface
+	judgedBytes   uint64 // of those, the ones that aqmd saw, counted or exempted
+	bytes         uint64 // forwarded
+	packets       uint64 // forwarded
+	unqueuedBytes uint64 // of those forwarded
+	signals       uint64 // packets marked or dropped
+	bypassed      uint64
+	conflicts     uint64
 }
 
 // A trafficWatch keeps the last few readings, a tick apart, and draws conclusions from them.
 type trafficWatch struct {
-	readings []reading // oldest first
-	peak     float64   // bits a second
+	readings     []reading // oldest first
+	latest, peak float64   // bits a second
 }
 
 const (
@@ -37,7 +38,8 @@ func (w *trafficWatch) add(next reading) {
 	}
 	w.readings = append(w.readings, next)
 	if from, to, ok := w.span(1); ok && to.at-from.at > tick/2 {
-		w.peak = max(w.peak, bitRate(to.bytes-from.bytes, to.at-from.at))
+		w.latest = bitRate(to.bytes-from.bytes, to.at-from.at)
+		w.peak = max(w.peak, w.latest)
 	}
 }
 

@@ -2,17 +2,26 @@ package daemon
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"aqmd/internal/config/units"
 	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/netdev"
 	"aqmd/internal/link"
 )
 
 // refresh reads the table and the interfaces, and mends what it can.
 func (d *daemon) refresh() {
-	counters, err := d.watchTable()
+	d.watchRoutes()
+	devices := newDeviceFinder(d.devices)
+	for _, l := range d.links {
+		l.watchDevice(devices, d.misplaced(l))
+		l.warnings.set(warnKernel, l.limitations())
+	}
+
+	err := d.watchTable()
 	if err != nil {
 		d.warnings.set(warnTable, "traffic may go unmanaged: "+err.Error()+"; trying again every second")
 	} else {
@@ -25,33 +34,44 @@ func (d *daemon) refresh() {
 	}
 	d.warnings.set(warnFlowtable, offloading)
 
-	devices := newDeviceFinder(d.devices)
+	var shortfall string
+	if err := d.table.Shortfall(); err != nil {
+		shortfall = err.Error()
+	}
+	d.warnings.set(warnKernel, shortfall)
 	for _, l := range d.links {
-		if counted, ok := counters[l.counter()]; ok {
-			l.bypass.update(counted, l.snapshot().Passed)
-		}
-		l.watchDevice(devices)
 		l.updateState(err == nil)
 	}
 }
 
-// watchTable writes the table again if someone changed it, and returns its counters.
-func (d *daemon) watchTable() (map[string]uint64, error) {
+// watchTable reads the table's counters, and writes it again if someone changed it or it no longer suits the system.
+func (d *daemon) watchTable() error {
 	intact, err := d.table.Intact()
 	if d.table.Queue() == "" {
-		return nil, nil // no link needs a table, so the kernel need not have nftables
+		return nil // no link needs a table, so the kernel need not have nftables
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if !intact {
 		if err := d.writeTable(); err != nil {
-			return nil, err
+			return err
 		}
 		d.restores++
 		d.log.Warn("restored table inet " + firewall.TableName + ", which another program had changed or removed")
+		return nil
 	}
-	return d.table.Counters()
+	counters, err := d.table.Counters()
+	for _, l := range d.links {
+		if tally, ok := counters.Of(l.queue); ok {
+			l.bypass.update(tally.Passed, l.snapshot().Passed+tally.Excepted)
+			l.unqueued.update(tally, l.framing(), l.device.mtu)
+		}
+	}
+	if err != nil || d.table.Serves(d.rules()) {
+		return err
+	}
+	return d.writeTable()
 }
 
 // sample is the work of one tick.
@@ -61,7 +81,9 @@ func (d *daemon) sample() {
 	d.refresh()
 	for _, l := range d.links {
 		l.sample(d.now())
+		d.watchSkipped(l)
 	}
+	d.watchHosts(false)
 	d.service.watching()
 }
 
@@ -70,46 +92,56 @@ func (l *managedLink) sample(now time.Duration) {
 	s := l.snapshot()
 	next := reading{
 		at: now, device: l.device.index, deviceBytes: l.device.bytes,
-		bytes:    s.Bytes[link.Accept] + s.Bytes[link.Mark],
-		packets:  s.Packets[link.Accept] + s.Packets[link.Mark],
+		bytes:    s.Bytes[link.Accept] + s.Bytes[link.Mark] + l.unqueued.bytes,
+		packets:  s.Packets[link.Accept] + s.Packets[link.Mark] + l.unqueued.packets,
 		signals:  s.Packets[link.Mark] + s.Packets[link.Drop],
-		bypassed: l.bypass.total, conflicts: s.MarkConflicts,
+		bypassed: l.bypass.total, conflicts: s.MarkConflicts, unqueuedBytes: l.unqueued.bytes,
 	}
-	next.judgedBytes = next.bytes
+	next.judgedBytes = next.bytes + l.unqueued.exemptBytes
 	if l.downstream() || l.Mode == link.Observe {
 		next.judgedBytes += s.Bytes[link.Drop] // the interface carried those too
 	}
 	l.traffic.add(next)
+	l.makeRoom(l.last, next)
 
 	l.warnings.expire(now)
-	if next.conflicts > l.last.conflicts && l.rule(l.queue).Mark != 0 {
+	if next.conflicts > l.last.conflicts && l.feed(l.queue).Mark != 0 {
 		l.warnings.note(warnMarkConflict, now, fmt.Sprintf("another program also uses packet mark bit %#08x, "+
 			"which aqmd clears: set mark to a bit that is free, or ce = \"rewrite\"", l.mark))
 	}
 	if next.bypassed > l.last.bypassed {
-		l.warnings.note(warnBypass, now, fmt.Sprintf("%d packets have bypassed aqmd because it could not keep up: "+
+		l.warnings.note(warnBypass, now, fmt.Sprintf("%d packets have bypassed aqmd because it could not keep up or had stalled: "+
 			"give it more CPU or priority, or more queues", next.bypassed))
 	}
 	l.last = next
 
-	if rate, ok := l.traffic.skipped(l.Rate); ok && !l.hidden() {
-		l.warnings.note(warnUnmanaged, now, fmt.Sprintf("%s crossed the interface unmanaged: %s",
-			units.DisplayRate(rate), l.waysToSkip()))
-	}
 	if level, ok := l.traffic.plateau(l.Rate); ok {
 		l.warnings.note(warnRate, now, fmt.Sprintf("traffic stayed at %s, %.0f%% of the rate, with no signal from aqmd: "+
 			"if that was all the link could carry, the rate is set too high", units.DisplayRate(level), 100*level/l.Rate))
 	}
 }
 
-func (l *managedLink) waysToSkip() string {
-	const others = "look for flow offloading or bridging, which skip the hooks, or a firewall rule that drops it"
-	switch {
-	case l.OwnRule:
-		return fmt.Sprintf("check that your rule sends it to queue %d", l.queue)
-	case l.local:
-		return others
-	default:
-		return "set local = true if it is the router's own or a VPN's; else " + others
+func (d *daemon) watchSkipped(l *managedLink) {
+	if rate, ok := l.traffic.skipped(l.Rate); ok && !l.hidden() {
+		l.warnings.note(warnUnmanaged, d.now(), fmt.Sprintf("%s crossed the interface unmanaged: %s", units.DisplayRate(rate), d.waysToSkip(l)))
 	}
+}
+
+func (d *daemon) waysToSkip(l *managedLink) string {
+	const others = "look for flow offloading or bridging, which skip the hooks, or a firewall rule that drops it"
+	const own = "set local = true if it is the router's own; else " + others
+	if l.OwnRule {
+		return fmt.Sprintf("check that your rule sends it to queue %d", l.queue)
+	}
+	if misplaced := d.misplaced(l); misplaced != "" {
+		return misplaced
+	}
+	if l.parent.Local {
+		return others
+	}
+	tunnels := slices.DeleteFunc(netdev.Tunnels(d.devices), func(name string) bool { return slices.Contains(d.config.Interfaces(), name) })
+	if len(tunnels) > 0 {
+		return fmt.Sprintf("if it is a tunnel's, set interface = %q, where hosts can be told apart; %s", tunnels[0], own)
+	}
+	return own
 }

@@ -25,6 +25,10 @@ type Config struct {
 
 	// DropOnly treats every packet as Not-ECT, for a kernel that lets nobody set CE.
 	DropOnly bool
+	// FacesLAN puts the hosts beyond the interface, so that they receive what leaves by it.
+	FacesLAN bool
+	// Renew, unless nil, is called each RenewalPeriod in which every loop turns. It must not wait.
+	Renew func()
 }
 
 // GSOSuits reports whether a link of this rate, in bits a second, should take

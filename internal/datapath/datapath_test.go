@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 	"sync"
 	"testing"
@@ -88,7 +89,7 @@ func pathOver(t testing.TB, config Config, queues ...verdict.Queue) *Path {
 	p.shared.start(config.Link)
 	for _, queue := range queues {
 		p.add(queue)
-		p.loops[len(p.loops)-1].configure(&config, p.key)
+		p.loops[len(p.loops)-1].configure(&config, p.key, nil)
 	}
 	t.Cleanup(func() { must(t, p.Stop()) })
 	return p
@@ -96,7 +97,10 @@ func pathOver(t testing.TB, config Config, queues ...verdict.Queue) *Path {
 
 func TestATurnAllocatesNothing(t *testing.T) {
 	for _, mode := range link.Modes {
-		l := pathOver(t, testConfig(mode, 20e6), newEndlessQueue(10_000)).loops[0]
+		p := pathOver(t, testConfig(mode, 20e6), newEndlessQueue(10_000))
+		p.SetDevices(map[string][]netip.Addr{"sender": {netip.MustParseAddr("198.18.0.1")}})
+		p.SetUnqueued(1e6)
+		l := p.loops[0]
 		if allocations := testing.AllocsPerRun(1000, func() { must(t, l.turn()) }); allocations != 0 {
 			t.Errorf("%s: %v allocations", mode, allocations)
 		}

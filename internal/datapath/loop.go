@@ -19,19 +19,26 @@ type loop struct {
 	mark     uint32
 	dropOnly bool
 	batch    batch
+	busy     bool   // the last turn brought packets, so the next Wait is brief
+	marksOut uint64 // marks set since the kernel's queue was last found empty
+
+	index    int
+	rollCall *rollCall     // nil where nothing is to be renewed
+	answerAt time.Duration // on the link's clock
 
 	halted atomic.Bool
 	turns  atomic.Uint32
 }
 
-func newLoop(s *shared, queue verdict.Queue) *loop {
-	return &loop{shared: s, queue: queue, batch: batch{arrivals: make([]link.Packet, verdict.BatchSize)}}
+func newLoop(s *shared, queue verdict.Queue, index int) *loop {
+	return &loop{shared: s, queue: queue, index: index, batch: batch{arrivals: make([]link.Packet, verdict.BatchSize)}}
 }
 
-func (l *loop) configure(config *Config, key packet.Key) {
+func (l *loop) configure(config *Config, key packet.Key, rollCall *rollCall) {
 	l.parser = packet.NewParser(packet.Config{
-		Key: key, Downstream: config.Link.Downstream, MTU: config.MTU, Framing: config.Framing,
+		Key: key, ToHost: config.Link.Downstream != config.FacesLAN, MTU: config.MTU, Framing: config.Framing,
 	})
+	l.rollCall, l.answerAt = rollCall, 0
 	l.mark = config.Mark
 	l.dropOnly = config.DropOnly
 	if config.Rewrite || config.DropOnly {
@@ -47,6 +54,10 @@ func (l *loop) run() error {
 			return err
 		}
 		l.turns.Add(1)
+		if l.rollCall != nil && l.batch.now >= l.answerAt {
+			l.rollCall.answer(l.index)
+			l.answerAt = l.batch.now + untilNextPeriod()
+		}
 		if err := l.queue.Wait(l.patience()); err != nil {
 			return err
 		}
@@ -59,22 +70,38 @@ func (l *loop) turn() error {
 	if err != nil {
 		return err
 	}
-	if err := l.answer(packets); err != nil || !l.batch.holding || len(packets) < 2 {
+	l.busy = len(packets) > 0
+	l.describe(packets)
+	l.excuseOwnMarks(len(packets) < verdict.BatchSize)
+	if err := l.answer(); err != nil || !l.batch.holding || len(packets) < 2 {
 		return err
 	}
 	// A batch arrives at one instant, so its tail is held. On a fast link that is due already.
-	return l.answer(nil)
+	l.describe(nil)
+	return l.answer()
 }
 
-func (l *loop) answer(packets []verdict.Packet) error {
-	l.describe(packets)
+// excuseOwnMarks keeps packets that come back with this loop's mark from counting as conflicts.
+// The kernel resumes a packet by its chain's position, so when another program
+// adds a chain in front, those that were waiting are queued a second time.
+func (l *loop) excuseOwnMarks(drained bool) {
+	own := min(l.marksOut, l.batch.conflicts)
+	l.batch.conflicts -= own
+	if l.marksOut -= own; drained {
+		l.marksOut = 0
+	}
+}
+
+func (l *loop) answer() error {
 	l.shared.judge(&l.batch)
+	l.marksOut += l.batch.marks
 	return l.queue.Send(l.batch.decisions)
 }
 
 func (l *loop) describe(packets []verdict.Packet) {
 	b := &l.batch
 	b.arrivals, b.conflicts, b.malformed = b.arrivals[:len(packets)], 0, 0
+	l.parser.SetDevices(l.shared.devices.Load())
 	var info packet.Info
 	for i := range packets {
 		p := &packets[i]
@@ -97,10 +124,17 @@ func (l *loop) describe(packets []verdict.Packet) {
 
 // patience is how long the loop may wait for a packet.
 func (l *loop) patience() time.Duration {
-	if !l.batch.holding {
+	b := &l.batch
+	switch {
+	case b.holding && l.rollCall != nil:
+		return max(0, min(b.due, l.answerAt)-b.now)
+	case b.holding:
+		return max(0, b.due-b.now)
+	case l.rollCall != nil && !l.busy:
+		return max(0, l.answerAt-b.now)
+	default:
 		return verdict.Forever
 	}
-	return max(0, l.batch.due-l.batch.now)
 }
 
 // flush releases the held packets of a halted loop. Only a path with one loop holds any.

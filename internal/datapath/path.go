@@ -4,6 +4,7 @@ package datapath
 
 import (
 	"errors"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -115,6 +116,14 @@ func (p *Path) apply(config Config) error {
 	return nil
 }
 
+// SetDevices gives the addresses of each device, by any name that lasts. A device counts as one host.
+func (p *Path) SetDevices(devices map[string][]netip.Addr) {
+	p.shared.devices.Store(packet.NewDevices(p.key, devices))
+}
+
+// SetUnqueued gives the rate, in bits a second, of traffic that uses the line and never meets the queues.
+func (p *Path) SetUnqueued(rate float64) { p.shared.setUnqueued(rate / 8) }
+
 // Snapshot returns the counters and the link's state. It still works after Stop.
 func (p *Path) Snapshot() Snapshot { return p.shared.snapshot() }
 
@@ -170,12 +179,16 @@ func (p *Path) Stop() error {
 
 func (p *Path) add(queue verdict.Queue) {
 	verdict.AddProcessors(1)
-	p.loops = append(p.loops, newLoop(&p.shared, queue))
+	p.loops = append(p.loops, newLoop(&p.shared, queue, len(p.loops)))
 }
 
 func (p *Path) resume() {
+	var rollCall *rollCall
+	if p.config.Renew != nil {
+		rollCall = newRollCall(len(p.loops), p.config.Renew)
+	}
 	for _, l := range p.loops {
-		l.configure(&p.config, p.key)
+		l.configure(&p.config, p.key, rollCall)
 		p.running.Go(func() {
 			if err := l.run(); err != nil {
 				p.fail(err)

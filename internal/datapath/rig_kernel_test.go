@@ -45,8 +45,8 @@ func newRig(t *testing.T, topology testbed.Topology, config Config) *rig {
 			return err
 		}
 		defer lock.Release()
-		rules := firewall.Link{Interface: testbed.WAN, Queue: config.Queue, Queues: config.Queues, Mark: config.Mark}
-		return lock.Table().Apply([]firewall.Link{rules})
+		feed := firewall.Feed{Interface: testbed.WAN, Queue: config.Queue, Queues: config.Queues, Mark: config.Mark}
+		return lock.Table().Apply([]firewall.Link{{Feed: feed}})
 	})
 	t.Cleanup(func() {
 		must(t, r.Stop())

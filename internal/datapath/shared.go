@@ -2,20 +2,27 @@ package datapath
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"aqmd/internal/link"
+	"aqmd/internal/packet"
 	"aqmd/internal/verdict"
 )
 
 // shared is what a path's loops have in common. A loop takes the lock once for
 // each batch, and makes no system call while it holds it.
 type shared struct {
+	devices atomic.Pointer[packet.Devices]
+
 	mu       sync.Mutex
 	epoch    time.Time
 	link     *link.Link
 	earlier  link.Stats // the totals of links since replaced
 	counters Counters
+
+	unqueued float64       // bytes a second that use the line and never come here
+	clock    time.Duration // at the last reading
 }
 
 // A batch is one turn's work on the link.
@@ -24,21 +31,38 @@ type batch struct {
 	conflicts, malformed uint64
 
 	decisions []verdict.Decision
+	marks     uint64 // among them
 	now       time.Duration
 	holding   bool          // the link holds packets,
 	due       time.Duration // and releases the next at this time
 }
 
 func (s *shared) start(config link.Config) {
-	s.epoch, s.link = time.Now(), link.New(config)
+	s.epoch, s.clock, s.link = time.Now(), 0, link.New(config)
 }
 
 // now is read under the lock, so that it never goes back from one loop to the next.
-func (s *shared) now() time.Duration { return time.Since(s.epoch) }
+// Each reading gives the link the unqueued bytes since the one before.
+func (s *shared) now() time.Duration {
+	const longest = 100 * time.Millisecond // after a longer silence there is no queue for them to add to
+	before := s.clock
+	s.clock = time.Since(s.epoch)
+	if s.unqueued > 0 {
+		s.link.Occupy(before, s.unqueued*min(s.clock-before, longest).Seconds())
+	}
+	return s.clock
+}
+
+func (s *shared) setUnqueued(bytesPerSecond float64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.now()
+	s.unqueued = bytesPerSecond
+}
 
 // judge turns a batch's arrivals, and the held packets that are due, into decisions.
 func (s *shared) judge(b *batch) {
-	b.decisions = b.decisions[:0]
+	b.decisions, b.marks = b.decisions[:0], 0
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	b.now = s.now()
@@ -96,6 +120,7 @@ func (s *shared) decide(b *batch, id uint64, v link.Verdict) {
 		s.counters.Passed++
 		if v == link.Mark {
 			decision.Action = verdict.SetCE
+			b.marks++
 		}
 	}
 	b.decisions = append(b.decisions, decision)

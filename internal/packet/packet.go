@@ -20,10 +20,10 @@ func NewKey() Key { return Key{maphash.MakeSeed()} }
 
 // Config describes the link that the packets cross.
 type Config struct {
-	Key        Key
-	Downstream bool // the LAN host is the destination, not the source
-	MTU        int
-	Framing    ratemeter.Framing
+	Key     Key
+	ToHost  bool // the LAN host is the destination, not the source
+	MTU     int
+	Framing ratemeter.Framing
 }
 
 // Info describes one packet.
@@ -38,8 +38,9 @@ type Info struct {
 
 // A Parser reads the packets of one queue. It is not safe for concurrent use.
 type Parser struct {
-	config Config
-	sizes  sizeMemory
+	config  Config
+	sizes   sizeMemory
+	devices *Devices
 }
 
 // NewParser returns a parser for one link. Parsers that share a Key agree on hashes.
@@ -49,6 +50,9 @@ func NewParser(config Config) *Parser {
 	}
 	return &Parser{config: config}
 }
+
+// SetDevices makes all the addresses of a device one host. They must have the parser's Key.
+func (p *Parser) SetDevices(devices *Devices) { p.devices = devices }
 
 // Parse describes a packet of the given length from its first bytes, which may be
 // anything. The length comes from the kernel, since BIG TCP leaves the header's
@@ -75,12 +79,18 @@ func (p *Parser) Parse(start []byte, length int, gso bool, info *Info) {
 
 func (p *Parser) identify(h *headers) (flow, host uint64) {
 	lan, remote := h.source, h.destination
-	if p.config.Downstream {
+	if p.config.ToHost {
 		lan, remote = remote, lan
 	}
 	seed := p.config.Key.seed
 	host = maphash.Bytes(seed, lan)
-	return mix(host, maphash.Bytes(seed, remote), uint64(h.protocol)<<32|uint64(h.ports)), host
+	flow = mix(host, maphash.Bytes(seed, remote), uint64(h.protocol)<<32|uint64(h.ports))
+	if p.devices != nil {
+		if device := p.devices.find(host).host; device != 0 {
+			return flow ^ device, device // a flow never changes its host, so it starts anew
+		}
+	}
+	return flow, host
 }
 
 // mix joins two keyed hashes and the ports. Every step is one to one, so the

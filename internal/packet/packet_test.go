@@ -77,7 +77,7 @@ func TestIdentity(t *testing.T) {
 			other := base
 			tc.change(&other)
 			for downstream, sameHost := range map[bool]bool{false: tc.sameUp, true: tc.sameDown} {
-				p := NewParser(Config{Key: testKey, Downstream: downstream})
+				p := NewParser(Config{Key: testKey, ToHost: downstream})
 				a, b := parse(p, base.build(), false), parse(p, other.build(), false)
 				if (a.Flow == b.Flow) != tc.sameFlow || (a.Host == b.Host) != sameHost {
 					t.Errorf("%s from %v, downstream %v: got %+v and %+v", name, base.source, downstream, a, b)

@@ -76,6 +76,7 @@ type Decision struct {
 type Queue interface {
 	// Wait returns once a packet is ready, Wake is called or the timeout passes. It
 	// may return early, or a quarter of a millisecond late, to gather a batch.
+	// After a Receive that brought packets, even Forever ends within milliseconds.
 	Wait(timeout time.Duration) error
 	// Wake ends the current Wait, or the next one.
 	Wake()

@@ -5,11 +5,9 @@ package faults
 import (
 	"fmt"
 	"net"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -129,51 +127,6 @@ func port(address fmt.Stringer) string {
 	return text[strings.LastIndex(text, ":")+1:]
 }
 
-func TestConntrackStaysOffWhereItWasOff(t *testing.T) {
-	t.Parallel()
-	r := newRouter(t, testbed.Topology{})
-	r.start(wan("100mbit", "100mbit", "local = true"))
-	r.expectManaged()
-	// Where the module is not even loaded, the file is absent.
-	if count := r.shell(r.Router, "cat /proc/sys/net/netfilter/nf_conntrack_count 2>/dev/null || echo 0"); count != "0\n" {
-		t.Errorf("conntrack has %s entries", count)
-	}
-}
-
-func TestTwoQueriesFromOneSocketThroughNATAreBothAnswered(t *testing.T) {
-	t.Parallel()
-	for name, lines := range map[string]string{"virtual": "", "shape": `mode = "shape"`, "local": "local = true", "rewrite": `ce = "rewrite"`} {
-		t.Run(name, func(t *testing.T) {
-			r := newRouter(t, testbed.Topology{NAT: true})
-			r.start(wan("100mbit", "100mbit", lines))
-			for round := range 20 {
-				client, server := r.udpPair(round%2 == 1)
-				// With the daemon stopped, both surely wait in the queue before conntrack confirms either.
-				r.signal(syscall.SIGSTOP)
-				time.Sleep(2 * time.Millisecond)
-				r.send(client, []byte("A"))
-				r.send(client, []byte("AAAA"))
-				r.signal(syscall.SIGCONT)
-				var senders []netip.AddrPort
-				for range 2 {
-					query, from := r.receive(server)
-					senders = append(senders, from)
-					_, err := server.WriteToUDPAddrPort(query, from)
-					r.must(err)
-				}
-				if senders[0] != senders[1] {
-					t.Fatalf("NAT split one socket into %v", senders)
-				}
-				first, _ := r.receive(client)
-				second, _ := r.receive(client)
-				if len(first)+len(second) != len("A"+"AAAA") {
-					t.Fatalf("the answers are %q and %q", first, second)
-				}
-			}
-		})
-	}
-}
-
 // setMark has another program's rule put a mark on all that the router forwards.
 func (r *router) setMark(mark uint32) {
 	r.t.Helper()
@@ -232,6 +185,26 @@ func TestAConflictOverTheMarkBitIsReportedAndSetsNoFalseCE(t *testing.T) {
 	if kept() == 0 {
 		t.Error("the other program's bit is still cleared after the remedy")
 	}
+}
+
+func TestAChainAddedWhilePacketsWaitIsNoMarkConflict(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t, testbed.Topology{})
+	r.start(wan("1mbit", "", holding, `aqm = "red"`, `params = { min = "1p", max = "2p" }`))
+	flood := r.flood(testbed.UDP{Rate: 2e6, FrameBytes: 500, ECN: ecn.ECT0})
+	r.eventually("marked packets", func() bool { return flood.Stats().Marked > 10 })
+	r.nft(r.Router, "table inet other {\nchain c { type filter hook forward priority 0; }\n}")
+	flood.Stop()
+	r.eventually("the backlog to drain", func() bool { return r.link("up").BacklogBytes == 0 })
+	time.Sleep(1200 * time.Millisecond)
+	up := r.link("up")
+	if up.Packets.Total() <= uint64(flood.Stats().Sent) {
+		t.Fatalf("no packet came twice, so this tests nothing: %+v of %+v", up.Packets, flood.Stats())
+	}
+	if up.MarkConflicts != 0 {
+		t.Errorf("%d mark conflicts", up.MarkConflicts)
+	}
+	r.expectNoWarning()
 }
 
 func TestTheRulesNeverSetCEOnAPacketThatIsNotECT(t *testing.T) {

@@ -106,7 +106,7 @@ func TestTrafficThatSkipsTheHookIsReported(t *testing.T) {
 	pinger, err := r.Client.Start(exec.Command("ping", "-q", "-w30", "-i0.01", "-s1300", far.String()))
 	r.must(err)
 	defer pinger.Kill()
-	r.awaitWarning("unmanaged_traffic", "unmanaged", "local = true")
+	r.awaitWarning("unmanaged_traffic", "unmanaged", `set interface = "tunnel"`, "local = true")
 
 	r.mustReload(wan("5mbit", "", "local = true"))
 	time.Sleep(4200 * time.Millisecond)

@@ -8,16 +8,12 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"aqmd/internal/bench/testbed"
 	"aqmd/internal/verdict"
@@ -175,38 +171,17 @@ func TestAStuckPacketLoopStarvesTheWatchdog(t *testing.T) {
 		t.Fatal("an idle daemon does not feed the watchdog")
 	}
 
-	// Stop the one thread that waits for packets. All else in the daemon runs on.
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	thread := r.packetThread()
-	r.must(unix.PtraceSeize(thread))
-	r.must(unix.PtraceInterrupt(thread))
-	_, err := unix.Wait4(thread, nil, unix.WALL, nil)
-	r.must(err)
-
+	release := r.stopOneLoop()
 	time.Sleep(watchdogLimit / 2)
 	fed := systemd.fedWithin(2 * watchdogLimit)
 	_, statusErr := r.tryStatus()
-	r.must(unix.PtraceDetach(thread))
+	release()
 	if fed || statusErr != nil {
 		t.Errorf("with the loop stuck: watchdog fed is %v, want false; status gave error %v, want none", fed, statusErr)
 	}
 	if !systemd.fedWithin(patience) {
 		t.Error("the watchdog still starves once the loop runs")
 	}
-}
-
-func (r *router) packetThread() (thread int) {
-	r.t.Helper()
-	r.eventually("a thread to wait in ppoll", func() bool {
-		paths, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/syscall", r.daemon.PID()))
-		return slices.ContainsFunc(paths, func(path string) bool {
-			call, _ := os.ReadFile(path)
-			thread = r.number(`task/(\d+)`, path)
-			return strings.HasPrefix(string(call), fmt.Sprint(unix.SYS_PPOLL, " "))
-		})
-	})
-	return thread
 }
 
 func TestAFrozenDaemonFailsOpenAndCountsWhatItMissed(t *testing.T) {
@@ -218,8 +193,7 @@ func TestAFrozenDaemonFailsOpenAndCountsWhatItMissed(t *testing.T) {
 			arrived := r.count(r.Server, "meta l4proto udp")
 			client, _ := r.udpPair(false)
 
-			r.signal(syscall.SIGSTOP)
-			r.eventually("the daemon to stop", func() bool { return !strings.ContainsAny(r.threadStates(), "RSD") })
+			r.freeze()
 			const sent = 6000
 			for range sent {
 				r.send(client, nil)
@@ -237,11 +211,6 @@ func TestAFrozenDaemonFailsOpenAndCountsWhatItMissed(t *testing.T) {
 			r.awaitWarning("bypass", "could not keep up")
 		})
 	}
-}
-
-func (r *router) threadStates() string {
-	r.t.Helper()
-	return r.shell(r.Router, fmt.Sprintf("cut -d' ' -f3 /proc/%d/task/*/stat", r.daemon.PID()))
 }
 
 func TestAFloodThatOutrunsTheDaemonPasses(t *testing.T) {

@@ -266,10 +266,10 @@ func (r *router) nft(ns *testbed.Namespace, script string) {
 	r.run(ns, "nft", "-f", path)
 }
 
-// ruleset lists the router's rules without their counts.
+// ruleset lists the router's rules without their counts and leases.
 func (r *router) ruleset() string {
 	r.t.Helper()
-	return r.shell(r.Router, "nft --stateless list ruleset 2>/dev/null")
+	return r.shell(r.Router, "nft --stateless --terse list ruleset 2>/dev/null")
 }
 
 func (r *router) hasTable() bool {

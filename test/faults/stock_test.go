@@ -67,7 +67,7 @@ func TestAStockKernelGetsTheNativeExpression(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t, testbed.Topology{})
 	r.start(wan("100mbit", "", "queue = 5", "queues = 2"))
-	r.expectText(r.ruleset(), `oifname "wan" queue flags bypass to 5-6`)
+	r.expectText(r.ruleset(), `oifname "wan" goto link_5`, "queue flags bypass to 5-6")
 	if kind := r.status().QueueRule; kind != "native" {
 		t.Errorf("the rule is %q", kind)
 	}

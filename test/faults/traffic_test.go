@@ -99,28 +99,43 @@ func (r *router) bulk(spec testbed.TCP) *testbed.Flow {
 // transfer sends a megabyte to the server over TCP, and expects them to arrive whole.
 func (r *router) transfer(from *testbed.Namespace, to netip.Addr) {
 	r.t.Helper()
+	r.transferBetween(from, r.Server, to)
+}
+
+func (r *router) transferBetween(from, receiver *testbed.Namespace, to netip.Addr) {
+	r.t.Helper()
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
-	_, err := soak.Transfer(ctx, from, r.Server, to, func(sent int64) bool { return sent < 1<<20 })
+	_, err := soak.Transfer(ctx, from, receiver, to, func(sent int64) bool { return sent < 1<<20 })
 	r.must(err)
+}
+
+// udpSocket opens a socket in a namespace, for as long as the test and its patience last.
+func (r *router) udpSocket(ns *testbed.Namespace, open func() (*net.UDPConn, error)) (conn *net.UDPConn) {
+	r.t.Helper()
+	r.must(ns.Do(func() (err error) {
+		conn, err = open()
+		return err
+	}))
+	r.t.Cleanup(func() { _ = conn.Close() })
+	r.must(conn.SetDeadline(time.Now().Add(patience)))
+	return conn
+}
+
+func (r *router) listen(ns *testbed.Namespace, address netip.AddrPort) *net.UDPConn {
+	r.t.Helper()
+	network := "udp4"
+	if address.Addr().Is6() {
+		network = "udp6"
+	}
+	return r.udpSocket(ns, func() (*net.UDPConn, error) { return net.ListenUDP(network, net.UDPAddrFromAddrPort(address)) })
 }
 
 // udpPair returns a socket on the server, and one in the client that is connected to it.
 func (r *router) udpPair(ipv6 bool) (client, server *net.UDPConn) {
 	r.t.Helper()
-	r.must(r.Server.Do(func() (err error) {
-		server, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(testbed.ServerAddr(ipv6), 0)))
-		return err
-	}))
-	r.must(r.Client.Do(func() (err error) {
-		client, err = net.DialUDP("udp", nil, server.LocalAddr().(*net.UDPAddr))
-		return err
-	}))
-	for _, conn := range []*net.UDPConn{client, server} {
-		r.t.Cleanup(func() { _ = conn.Close() })
-		r.must(conn.SetDeadline(time.Now().Add(patience)))
-	}
-	return client, server
+	server = r.listen(r.Server, netip.AddrPortFrom(testbed.ServerAddr(ipv6), 0))
+	return r.udpSocket(r.Client, func() (*net.UDPConn, error) { return net.DialUDP("udp", nil, server.LocalAddr().(*net.UDPAddr)) }), server
 }
 
 func (r *router) send(conn *net.UDPConn, payload []byte) {

@@ -95,19 +95,28 @@ func (e *exam) checkMark(rules ruleset) {
 	}
 	for _, policy := range policies {
 		// A routing rule that looks for a bit shows that something sets it.
-		uses = append(uses, markUse{fmt.Sprint("routing rule ", policy.Priority), policy.Mark})
+		uses = append(uses, markUse{where: fmt.Sprint("routing rule ", policy.Priority), markValue: markValue{bits: policy.Mark}})
 	}
 
 	var used uint32
-	var rivals []string
+	var rivals, unchecked []string
 	for _, use := range uses {
 		used |= use.bits
 		if use.bits&e.config.Mark != 0 && !slices.Contains(rivals, use.where) {
 			rivals = append(rivals, use.where)
 		}
+		if use.unknown&^use.bits&e.config.Mark != 0 {
+			unchecked = append(unchecked, fmt.Sprintf("rule %d in %s", use.handle, use.where))
+		}
+	}
+	if len(unchecked) > 0 {
+		e.add("mark", Note, fmt.Sprintf("not checked, as the mark is worked out for each packet: %s", listSome(unchecked)),
+			fmt.Sprintf("'nft --handle list ruleset' numbers the rules. None may set bit %#08x; a running aqmd warns if one does.", e.config.Mark))
 	}
 	if len(rivals) == 0 {
-		e.pass("mark", fmt.Sprintf("no rule sets bit %#08x of the packet mark", e.config.Mark))
+		if len(unchecked) == 0 {
+			e.pass("mark", fmt.Sprintf("no rule sets bit %#08x of the packet mark", e.config.Mark))
+		}
 		return
 	}
 	remedy := `Set ce = "rewrite" on each link, which needs no bit.`

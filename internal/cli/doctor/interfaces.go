@@ -51,38 +51,48 @@ func (e *exam) checkInterfaces() {
 		return
 	}
 
+	exits, _ := netdev.FindExits(handle) // without them there is only no advice
 	var managed []netlink.Link
 	for _, l := range e.config.Links {
 		if device := e.checkInterface(handle, l.Interface, devices); device != nil {
 			managed = append(managed, device)
+			if seen, _ := netdev.Substitute(handle, device, l.Interface); seen == "" && netdev.Running(device) {
+				e.checkRoutes(&l, exits)
+			}
 		}
 	}
 	if len(e.config.Links) == 0 {
-		e.suggestInterface(handle, devices)
+		e.suggestInterface(exits)
 		managed = devices
 	}
 	e.checkSegmentation()
 	e.checkShapers(handle, managed)
 }
 
-func (e *exam) suggestInterface(handle *netlink.Handle, devices []netlink.Link) {
-	routes, _ := handle.RouteList(nil, netlink.FAMILY_ALL) // without them there is only no suggestion
+func (e *exam) suggestInterface(exits netdev.Exits) {
 	name := "NAME"
-	for _, device := range slices.Backward(devices) {
-		if slices.ContainsFunc(routes, func(route netlink.Route) bool { return route.LinkIndex == device.Attrs().Index && isDefault(route) }) {
-			name = device.Attrs().Name
-		}
+	if len(exits) > 0 {
+		name = exits[0].Name
 	}
 	e.add("interface", Note, "no link is configured, so no interface was checked",
 		"Check the one that faces the modem with 'aqmd doctor --interface "+name+"'.")
 }
 
-func isDefault(route netlink.Route) bool {
-	if route.Dst == nil {
-		return true
+// checkRoutes compares a running interface with those that lead out.
+func (e *exam) checkRoutes(l *config.Link, exits netdev.Exits) {
+	configured := e.config.Interfaces()
+	tunnel := slices.IndexFunc(exits, func(exit netdev.Exit) bool { return exit.Tunnel && !slices.Contains(configured, exit.Name) })
+	switch meant := exits.Instead(l.Interface, configured); {
+	case meant != "" && !l.FacesStated:
+		e.add("route", Warning, fmt.Sprintf("the default route is on %s, not %s", meant, l.Interface),
+			fmt.Sprintf(`Set interface = %q. If %s is meant, say what it leads to: faces = "lan" or "wan".`, meant, l.Interface))
+	case tunnel >= 0 && l.Faces == config.FacesWAN:
+		name := exits[tunnel].Name
+		e.add("route", Note, fmt.Sprintf("the tunnel %s has a default route, and on %s all that it carries is one flow of the router's own", name, l.Interface),
+			fmt.Sprintf("If most traffic takes the tunnel, set interface = %q, so that hosts get fair shares.", name))
+	case exits.Has(l.Interface):
+		e.pass("route", l.Interface+" has a default route")
 	}
-	prefixLength, _ := route.Dst.Mask.Size()
-	return prefixLength == 0
 }
 
 // checkInterface returns the device of that name, or nil.

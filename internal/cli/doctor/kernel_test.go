@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -96,6 +97,16 @@ func TestDoctorFindsEachProblem(t *testing.T) {
 		{"mark kept on the connection", chain + "ct mark set 0x08000001", "", Warning, "chain c of table fw"},
 		{"other bits set", chain + "meta mark set meta mark and 0xffff00ff or 0x3f00", "", OK, ""},
 		{"mark only tested", chain + "meta mark and 0x08000000 != 0 drop", "", OK, ""},
+		{"mark from a map", chain + "meta mark set ip saddr map { 198.18.0.1 : 1, 198.18.0.2 : 0x08000000 }", "", Warning, "chain c of table fw"},
+		{"other bits from a map", chain + "meta mark set ip saddr map { 198.18.0.1 : 1 }", "", OK, ""},
+		{"mark from numgen", chain + "meta mark set numgen inc mod 2 offset 0x07ffffff", "", Warning, "chain c of table fw"},
+		{"other bits from numgen", chain + "meta mark set numgen random mod 4 offset 0x100", "", OK, ""},
+		{"mark from a hash", chain + "meta mark set jhash ip saddr mod 2 offset 0x08000000", "", Warning, "chain c of table fw"},
+		{"mark beside a ct rule", chain + "ct original ip daddr 198.18.0.1 meta mark set 0x08000000", "", Warning, "chain c of table fw"},
+		{"the LAN", "", "interface=lan", Warning, `the default route is on wan, not lan Set interface = "wan"`},
+		{"a guest network", "", "interface=lan faces=lan", OK, ""},
+		{"a second WAN", "ip route add default via 198.18.1.10 table 7", "interface=lan", OK, ""},
+		{"the port under the WAN", "ip link add top link wan up type macvlan; ip route replace default dev top; ip -6 route del default", "", Warning, `interface = "top"`},
 		{"mark not needed", chain + "meta mark set 0x08000000", "ce=rewrite", OK, ""},
 		{"mark routed on", "ip rule add fwmark 0xca6c table 9 priority 77", "mark=0x8000", Warning, "routing rule 77"},
 		{"no forwarding", "cd /proc/sys/net; echo 0 >ipv4/ip_forward; echo 0 >ipv6/conf/all/forwarding", "", Warning, "local = true"},
@@ -120,6 +131,20 @@ func TestDoctorFindsEachProblem(t *testing.T) {
 				t.Errorf("the ruleset became\n%s", after)
 			}
 		})
+	}
+}
+
+func TestDoctorNotesWhatItCannotJudge(t *testing.T) {
+	for setup, want := range map[string]string{
+		"nft 'table inet fw { chain c { counter; meta mark set meta length; meta mark set meta length and 0xff; }; }'": "each packet: rule 3 in chain c of table fw 'nft",
+		"ip link add vpn up type vxlan id 1 dstport 4789; ip route add default dev vpn table 7":                        `set interface = "vpn", so that hosts get fair shares`,
+	} {
+		r := newRouter(t)
+		r.shell(setup)
+		findings := r.examine().Findings
+		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Level == Note && strings.Contains(f.Message+" "+f.Remedy, want) }) {
+			t.Errorf("no note %q in %+v", want, findings)
+		}
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"github.com/google/nftables/xt"
 	"golang.org/x/sys/unix"
 
 	"aqmd/internal/daemon/firewall"
@@ -24,8 +23,9 @@ type ruleset struct {
 
 // A markUse is a place that may put bits into packet marks.
 type markUse struct {
-	where string
-	bits  uint32
+	where  string
+	handle uint64 // of the rule, if it is in a chain
+	markValue
 }
 
 // A queueFeed is a rule that sends packets to queues.
@@ -55,99 +55,56 @@ func (e *exam) readRuleset() ruleset {
 	return rules
 }
 
-// read goes on past a chain that it cannot decode, and returns the last such failure.
-func (r *ruleset) read() (failure error) {
-	conn, err := nftables.New(nftables.AsLasting())
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.CloseLasting() }()
-	chains, err := conn.ListChains()
-	if err != nil {
-		return err
-	}
-	for _, chain := range chains {
-		where := fmt.Sprintf("chain %s of table %s", chain.Name, chain.Table.Name)
-		own := chain.Table.Name == firewall.TableName && chain.Table.Family == nftables.TableFamilyINet
-		rules, err := conn.GetRules(chain.Table, chain)
-		if err != nil {
-			failure = fmt.Errorf("%s: %w", where, err)
+func (r *ruleset) read() error {
+	rules, err := firewall.Rules()
+	for _, rule := range rules {
+		where := fmt.Sprintf("chain %s of table %s", rule.Chain, rule.Table.Name)
+		if value := marksSet(rule.Steps, func(name string) markValue { return mapValues(&rule.Table, name) }); value != (markValue{}) && !rule.Own() {
+			r.marks = append(r.marks, markUse{where, rule.Handle, value})
 		}
-		for _, rule := range rules {
-			if bits := marksSet(rule.Exprs); bits != 0 && !own {
-				r.marks = append(r.marks, markUse{where, bits})
-			}
-			if feed, ok := queueFed(rule.Exprs); ok {
-				feed.where, feed.own = where, own
-				r.feeds = append(r.feeds, feed)
-			}
+		if feed, ok := queueFed(rule.Steps); ok {
+			feed.where, feed.own = where, rule.Own()
+			r.feeds = append(r.feeds, feed)
 		}
 	}
-	return failure
+	return err
 }
 
-// marksSet returns the constant bits that a rule may put into the packet's
-// mark, or into the connection's, from which other rules restore it. Rules that
-// only test the mark do no harm, as aqmd clears its bit before they see it.
-func marksSet(rule []expr.Any) (bits uint32) {
-	registers := map[uint32]uint32{} // the bits that each may hold
-	for _, step := range rule {
-		switch step := step.(type) {
-		case *expr.Immediate:
-			registers[step.Register] = word(step.Data)
-		case *expr.Bitwise:
-			registers[step.DestRegister] = registers[step.SourceRegister]&word(step.Mask) | word(step.Xor)
-		case *expr.Lookup:
-			delete(registers, step.DestRegister)
-		case *expr.Payload:
-			delete(registers, step.DestRegister)
-		case *expr.Meta:
-			if step.SourceRegister && step.Key == expr.MetaKeyMARK {
-				bits |= registers[step.Register]
-			}
-			delete(registers, step.Register)
-		case *expr.Ct:
-			// The library decodes no source register. A store has no destination, and nft uses the first.
-			if step.Register == 0 && step.Key == expr.CtKeyMARK {
-				bits |= registers[unix.NFT_REG_1]
-			}
-			delete(registers, step.Register)
-		case *expr.Target:
-			if step.Name == "MARK" || step.Name == "CONNMARK" {
-				bits |= word(targetInfo(step)) // both begin with the value to set
-			}
-		}
+// mapValues returns what a map now holds.
+func mapValues(table *nftables.Table, name string) (value markValue) {
+	var conn nftables.Conn
+	set, err := conn.GetSetByName(table, name)
+	if err != nil {
+		return anyValue
 	}
-	return bits
+	elements, err := conn.GetSetElements(set)
+	if err != nil {
+		return anyValue
+	}
+	if !set.Constant && len(elements) == 0 {
+		return anyValue // something will fill it
+	}
+	for _, element := range elements {
+		value.bits |= word(element.Val)
+	}
+	return value
 }
 
-func queueFed(rule []expr.Any) (queueFeed, bool) {
-	for _, step := range rule {
-		switch step := step.(type) {
-		case *expr.Queue:
-			return queueFeed{first: step.Num, count: step.Total, bypass: step.Flag&expr.QueueFlagBypass != 0}, true
-		case *expr.Target:
+func queueFed(steps []firewall.Step) (queueFeed, bool) {
+	const bypass = uint16(expr.QueueFlagBypass)
+	for _, step := range steps {
+		number := func(attribute uint16) uint16 {
+			return uint16(firewall.Number(firewall.Attribute(step.Data, attribute)))
+		}
+		switch step.Kind() {
+		case "queue":
+			return queueFeed{first: number(unix.NFTA_QUEUE_NUM), count: number(unix.NFTA_QUEUE_TOTAL), bypass: number(unix.NFTA_QUEUE_FLAGS)&bypass != 0}, true
+		case "NFQUEUE":
 			// Every revision's info is padded to 8 bytes, and begins with those of these fields that it has.
-			if info := targetInfo(step); step.Name == "NFQUEUE" && len(info) >= 6 {
-				order := binary.NativeEndian
-				bypass := order.Uint16(info[4:])&uint16(expr.QueueFlagBypass) != 0
-				return queueFeed{first: order.Uint16(info), count: order.Uint16(info[2:]), bypass: bypass}, true
+			if info, order := firewall.Attribute(step.Data, unix.NFTA_TARGET_INFO), binary.NativeEndian; len(info) >= 6 {
+				return queueFeed{first: order.Uint16(info), count: order.Uint16(info[2:]), bypass: order.Uint16(info[4:])&bypass != 0}, true
 			}
 		}
 	}
 	return queueFeed{}, false
-}
-
-func targetInfo(target *expr.Target) []byte {
-	if info, ok := target.Info.(*xt.Unknown); ok {
-		return *info
-	}
-	return nil
-}
-
-func word(data []byte) uint32 {
-	if len(data) < 4 {
-		return 0
-	}
-	return binary.NativeEndian.Uint32(data)
 }

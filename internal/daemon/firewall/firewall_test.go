@@ -2,6 +2,7 @@ package firewall
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -23,9 +24,11 @@ func outline(p *plan) map[string]string {
 			case *expr.Objref:
 				steps = append(steps, e.Name)
 			case *expr.Verdict:
-				steps = append(steps, e.Chain)
+				steps = append(steps, cmp.Or(e.Chain, "end"))
 			case *expr.Queue:
 				steps = append(steps, fmt.Sprintf("queue %d+%d flags %d", e.Num, e.Total, e.Flag))
+			case *expr.Ct:
+				steps = append(steps, "ct")
 			case *expr.Payload:
 				if e.OperationType == expr.PayloadWrite {
 					steps = append(steps, "write")
@@ -38,28 +41,36 @@ func outline(p *plan) map[string]string {
 }
 
 func TestPlan(t *testing.T) {
-	up := Link{Interface: "wan", Queue: 1, Queues: 1, Mark: 4}
-	down := Link{Interface: "wan", Downstream: true, Queue: 2, Queues: 3, Mark: 4}
+	up := Link{Feed: Feed{Interface: "wan", Queue: 1, Queues: 1, Mark: 4}}
+	down := Link{Feed: Feed{Interface: "wan", Downstream: true, Queue: 2, Queues: 3, Mark: 4}}
 	for name, test := range map[string]struct {
-		links []Link
-		want  map[string]string
+		links    []Link
+		tracking bool
+		want     map[string]string
 	}{
-		"a packet can cross a down link and then an up link": {[]Link{up, down}, map[string]string{
-			"forward_down": "queue 2+3 flags 1;",
-			"forward_up":   "passed_2, set_ce;queue 1+1 flags 1;",
+		"a packet can cross a down link and then an up link": {[]Link{up, down}, false, map[string]string{
+			"prerouting_down": "multicast;multicast;", "multicast": "multicast_2;",
+			"forward_down": "link_2;",
+			"link_2":       "ignored_2, end;ignored_2, end;queue 2+3 flags 1;",
+			"forward_up":   "passed_2, set_ce;link_1;",
+			"link_1":       "unqueued_1, end;unqueued_1, end;queue 1+1 flags 1;",
 			"forward_last": "passed_1, set_ce;",
 			"set_ce":       "write;write;",
 		}},
-		"local traffic with no mark bit": {
-			[]Link{{Interface: "wan", Local: true, Queue: 1}, {Interface: "wan", Local: true, Downstream: true, Queue: 2}},
+		"local traffic with no mark bit, under conntrack": {
+			[]Link{{Feed: Feed{Interface: "wan", Local: true, Queue: 1}}, {Feed: Feed{Interface: "wan", Local: true, Downstream: true, Queue: 2}}},
+			true,
 			map[string]string{
-				"postrouting_up": "queue 1+1 flags 1;", "postrouting_last": "passed_1;",
-				"forward_down": "queue 2+1 flags 1;", "forward_up": "passed_2;",
-				"input_down": "queue 2+1 flags 1;", "input_last": "passed_2;",
+				"prerouting_down": "multicast;multicast;", "multicast": "multicast_2;",
+				"postrouting_up": "link_1;", "postrouting_last": "passed_1;",
+				"link_1":       "unqueued_1, end;unqueued_1, end;ct, unqueued_1, end;queue 1+1 flags 1;",
+				"forward_down": "link_2;", "forward_up": "passed_2;",
+				"input_down": "link_2;", "input_last": "passed_2;",
+				"link_2": "ignored_2, end;ignored_2, end;ct, unqueued_2, end;queue 2+1 flags 1;",
 			},
 		},
 	} {
-		p := newPlan(test.links, Features{Queue: NativeQueue})
+		p := newPlan(test.links, Features{Queue: NativeQueue}, test.tracking)
 		if got := outline(p); !maps.Equal(got, test.want) || len(p.chains) != len(got) {
 			t.Errorf("%s: %d chains with %q", name, len(p.chains), got)
 		}
@@ -85,13 +96,18 @@ func FuzzAttribute(f *testing.F) {
 		return nil
 	})
 	seed, err := encoder.Encode()
-	if err != nil || number(attribute(seed, 4, 2)) != 0x102 {
-		f.Fatalf("the seed reads as %v (%v)", attribute(seed, 4, 2), err)
+	if err != nil || Number(Attribute(seed, 4, 2)) != 0x102 {
+		f.Fatalf("the seed reads as %v (%v)", Attribute(seed, 4, 2), err)
 	}
 	f.Add(seed)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if value := attribute(data, 4, 2); !bytes.Contains(data, value) {
+		if value := Attribute(data, 4, 2); !bytes.Contains(data, value) {
 			t.Errorf("found %x in %x", value, data)
+		}
+		for _, step := range parseRule(reply{attributes: data}).Steps {
+			if !bytes.Contains(data, step.Data) || !bytes.Contains(data, []byte(step.Kind())) {
+				t.Errorf("found %+v in %x", step, data)
+			}
 		}
 	})
 }

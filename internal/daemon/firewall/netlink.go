@@ -56,8 +56,13 @@ type request struct {
 	attributes      []netlink.Attribute
 }
 
-// ask returns the attributes of each message in the reply.
-func (s *socket) ask(r request) ([][]byte, error) {
+// A reply is one message of the kernel's answer.
+type reply struct {
+	family     byte
+	attributes []byte
+}
+
+func (s *socket) ask(r request) ([]reply, error) {
 	attributes, err := netlink.MarshalAttributes(r.attributes)
 	if err != nil {
 		return nil, err
@@ -76,10 +81,10 @@ func (s *socket) ask(r request) ([][]byte, error) {
 		s.close() // the rest of this reply would be taken for the next one
 		return nil, err
 	}
-	replies := make([][]byte, 0, len(messages))
+	replies := make([]reply, 0, len(messages))
 	for _, message := range messages {
 		if len(message.Data) >= len(header) {
-			replies = append(replies, message.Data[len(header):])
+			replies = append(replies, reply{message.Data[0], message.Data[len(header):]})
 		}
 	}
 	return replies, nil
@@ -97,8 +102,8 @@ func (s *socket) list(kind uint16) ([][]byte, error) {
 	// The kernel filters only some kinds by table.
 	var own [][]byte
 	for _, object := range objects {
-		if text(attribute(object, tableAttribute)) == TableName {
-			own = append(own, object)
+		if Text(Attribute(object.attributes, tableAttribute)) == TableName {
+			own = append(own, object.attributes)
 		}
 	}
 	return own, err
@@ -113,11 +118,11 @@ func (s *socket) generation() (uint64, error) {
 	if len(replies) == 0 {
 		return 0, errors.New("the kernel sent no ruleset generation")
 	}
-	return number(attribute(replies[0], unix.NFTA_GEN_ID)), nil
+	return Number(Attribute(replies[0].attributes, unix.NFTA_GEN_ID)), nil
 }
 
-// attribute finds a value by its path through nested attributes. It is nil if absent.
-func attribute(data []byte, path ...uint16) []byte {
+// Attribute finds a value by its path through nested attributes. It is nil if absent.
+func Attribute(data []byte, path ...uint16) []byte {
 	if len(path) == 0 {
 		return data
 	}
@@ -127,15 +132,17 @@ func attribute(data []byte, path ...uint16) []byte {
 	}
 	for decoder.Next() {
 		if decoder.Type() == path[0] {
-			return attribute(decoder.Bytes(), path[1:]...)
+			return Attribute(decoder.Bytes(), path[1:]...)
 		}
 	}
 	return nil
 }
 
-func text(value []byte) string { return unix.ByteSliceToString(value) }
+// Text reads an attribute that is a string.
+func Text(value []byte) string { return unix.ByteSliceToString(value) }
 
-func number(bigEndian []byte) (n uint64) {
+// Number reads an attribute that is an integer of any size.
+func Number(bigEndian []byte) (n uint64) {
 	for _, b := range bigEndian {
 		n = n<<8 | uint64(b)
 	}

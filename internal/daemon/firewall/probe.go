@@ -89,8 +89,8 @@ func (s *socket) flowtables() ([]string, error) {
 	var names []string
 	for _, flowtable := range flowtables {
 		names = append(names, fmt.Sprintf("%s/%s",
-			text(attribute(flowtable, nftables.NFTA_FLOWTABLE_TABLE)),
-			text(attribute(flowtable, nftables.NFTA_FLOWTABLE_NAME))))
+			Text(Attribute(flowtable.attributes, nftables.NFTA_FLOWTABLE_TABLE)),
+			Text(Attribute(flowtable.attributes, nftables.NFTA_FLOWTABLE_NAME))))
 	}
 	return names, nil
 }

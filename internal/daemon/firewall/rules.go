@@ -8,7 +8,7 @@
 //	forward_up    count and mark that; queue what leaves by a link
 //	forward_last  count and mark that
 //
-// No rule looks at conntrack, since that would switch it on.
+// To queue is to go to the link's own chain, which first lets pass what must not wait.
 package firewall
 
 import (
@@ -29,6 +29,12 @@ var ownTable = &nftables.Table{Family: nftables.TableFamilyINet, Name: TableName
 
 // A Link is one direction of one interface.
 type Link struct {
+	Feed
+	Selection
+}
+
+// A Feed says where a link's packets are taken, and how they come back.
+type Feed struct {
 	Interface  string // matched by name, so it need not exist
 	Downstream bool
 	Local      bool   // also take the router's own traffic
@@ -36,10 +42,6 @@ type Link struct {
 	Queues     int    // the kernel spreads flows over this many
 	Mark       uint32 // the bit that asks for CE; 0 where the daemon never sets one
 }
-
-// Counter names the count of packets that came out of the link's queues, or
-// went past them. Each segment counts where the queue split a GSO packet.
-func (l Link) Counter() string { return fmt.Sprintf("passed_%d", l.Queue) }
 
 func (l Link) setsCE() bool { return l.Mark != 0 }
 
@@ -100,23 +102,29 @@ func (l Link) crossings() []crossing {
 type plan struct {
 	chains   []*nftables.Chain
 	counters []string
+	leases   []nftables.SetElement
 	rules    []*nftables.Rule
 }
 
-func newPlan(links []Link, features Features) *plan {
+// newPlan looks at conntrack only if it is tracking already, since a rule that does so switches it on.
+func newPlan(links []Link, features Features, tracking bool) *plan {
 	p := &plan{}
 	// A chain's queue rules end it, so they stand after the rules that resume there.
 	for _, link := range links {
-		p.counters = append(p.counters, link.Counter())
 		for _, crossing := range link.crossings() {
-			p.add(crossing.resume, link.match(features), link.countAndMark())
+			p.add(crossing.resume, link.match(features), p.count(link, passedCounter), link.applyMark())
 		}
 	}
 	for _, link := range links {
+		own := &nftables.Chain{Table: ownTable, Name: fmt.Sprintf("link_%d", link.Queue)}
 		for _, crossing := range link.crossings() {
-			p.add(crossing.queue, link.match(features), enqueue(features.Queue, link.Queue, link.Queues))
+			p.add(crossing.queue, link.match(features), goTo(own))
 		}
+		p.addExceptions(own, link, tracking)
+		p.add(own, p.whileLeased(link), enqueue(features.Queue, link.Queue, link.Queues))
 	}
+	p.addMulticastMeters(links)
+	p.addRenewal()
 	if slices.ContainsFunc(links, Link.setsCE) {
 		p.add(setCEChain, setCEv4())
 		p.add(setCEChain, setCEv6())
@@ -131,17 +139,16 @@ func (p *plan) add(chain *nftables.Chain, parts ...[]expr.Any) {
 	p.rules = append(p.rules, &nftables.Rule{Table: ownTable, Chain: chain, Exprs: slices.Concat(parts...)})
 }
 
-// register is the only one that the rules need.
-const register = unix.NFT_REG_1
-
 func (l Link) match(features Features) []expr.Any {
+	const metaSlaveName = 34 // NFT_META_SDIFNAME
 	key := expr.MetaKeyOIFNAME
-	if l.Downstream {
+	switch {
+	case l.Downstream && l.InVRF:
+		key = metaSlaveName // the packet now names the VRF as its way in
+	case l.Downstream:
 		key = expr.MetaKeyIIFNAME
 	}
-	name := make([]byte, unix.IFNAMSIZ)
-	copy(name, l.Interface)
-	match := []expr.Any{&expr.Meta{Key: key, Register: register}, compare(expr.CmpOpEq, name...)}
+	match := named(key, l.Interface)
 	if l.Local && features.IPsec {
 		match = append(match, notInsideIPsec(l.Downstream)...)
 	}
@@ -156,7 +163,7 @@ func notInsideIPsec(downstream bool) []expr.Any {
 		routeXfrm   = 4  // NFT_RT_XFRM
 	)
 	if downstream {
-		return []expr.Any{&expr.Meta{Key: metaSecpath, Register: register}, compare(expr.CmpOpEq, 0)}
+		return metaIs(metaSecpath, 0)
 	}
 	return []expr.Any{&expr.Rt{Key: routeXfrm, Register: register}, compare(expr.CmpOpEq, 0)}
 }
@@ -174,23 +181,22 @@ func enqueue(kind QueueKind, first uint16, queues int) []expr.Any {
 	return []expr.Any{&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info}}
 }
 
-// countAndMark ends at the test of the mark bit for all but a signalled packet.
-func (l Link) countAndMark() []expr.Any {
-	count := []expr.Any{&expr.Objref{Type: unix.NFT_OBJECT_COUNTER, Name: l.Counter()}}
+// applyMark ends at the test of the mark bit for all but a signalled packet.
+func (l Link) applyMark() []expr.Any {
 	if !l.setsCE() {
-		return count
+		return nil
 	}
-	zero := make([]byte, 4)
-	return append(count,
+	zero := hostOrder(0)
+	return []expr.Any{
 		&expr.Meta{Key: expr.MetaKeyMARK, Register: register},
-		andXor(binary.NativeEndian.AppendUint32(nil, l.Mark), zero),
+		andXor(hostOrder(l.Mark), zero),
 		compare(expr.CmpOpNeq, zero...),
 
 		&expr.Meta{Key: expr.MetaKeyMARK, Register: register},
-		andXor(binary.NativeEndian.AppendUint32(nil, ^l.Mark), zero),
+		andXor(hostOrder(^l.Mark), zero),
 		&expr.Meta{Key: expr.MetaKeyMARK, Register: register, SourceRegister: true},
 		&expr.Verdict{Kind: expr.VerdictJump, Chain: setCEChain.Name},
-	)
+	}
 }
 
 // setCEv4 writes a whole 16-bit word, as the checksum update needs.
@@ -222,23 +228,5 @@ func setCEv6() []expr.Any {
 // ecnCapable matches a family's packets but for Not-ECT ones. In both families
 // the field lies in the header's second byte.
 func ecnCapable(family, ecnBits byte) []expr.Any {
-	return []expr.Any{
-		&expr.Meta{Key: expr.MetaKeyNFPROTO, Register: register},
-		compare(expr.CmpOpEq, family),
-		loadHeader(1, 1),
-		andXor([]byte{ecnBits}, []byte{0}),
-		compare(expr.CmpOpNeq, 0),
-	}
-}
-
-func loadHeader(offset, length uint32) *expr.Payload {
-	return &expr.Payload{DestRegister: register, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: length}
-}
-
-func andXor(mask, xor []byte) *expr.Bitwise {
-	return &expr.Bitwise{SourceRegister: register, DestRegister: register, Len: uint32(len(mask)), Mask: mask, Xor: xor}
-}
-
-func compare(op expr.CmpOp, data ...byte) *expr.Cmp {
-	return &expr.Cmp{Op: op, Register: register, Data: data}
+	return append(ofFamily(family), loadHeader(1, 1), andXor([]byte{ecnBits}, []byte{0}), compare(expr.CmpOpNeq, 0))
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/google/nftables"
@@ -22,6 +23,8 @@ type Table struct {
 	image      []byte
 	generation uint64 // of the ruleset, when image last matched
 	flowtables []string
+	conntrack  conntrackWatch
+	tracking   bool // the rules look at conntrack
 }
 
 // Table gives access to the table. It changes nothing yet.
@@ -50,8 +53,16 @@ func (t *Table) Queue() QueueKind {
 // Flowtables is the package's function of that name, as of the last Intact.
 func (t *Table) Flowtables() []string { return t.flowtables }
 
+// Serves reports whether Apply would write the rules that it last wrote, as of the last Intact.
+func (t *Table) Serves(links []Link) bool {
+	return reflect.DeepEqual(links, t.links) && t.tracking == t.conntrack.usable()
+}
+
+// Shortfall is nil unless the kernel lacks something that the rules should have. They work without it.
+func (t *Table) Shortfall() error { return t.conntrack.shortfall() }
+
 // Apply makes the table serve exactly links, in one transaction. It keeps the
-// chains, because removing one drops every queued packet in the namespace. With
+// base chains, because removing one drops every queued packet in the namespace. With
 // no link there is no table.
 func (t *Table) Apply(links []Link) error {
 	if len(links) == 0 {
@@ -62,18 +73,22 @@ func (t *Table) Apply(links []Link) error {
 	if err != nil {
 		return err
 	}
-	plan := newPlan(links, features)
+	if err := t.conntrack.survey(&t.socket); err != nil {
+		return err
+	}
+	tracking := t.conntrack.usable()
+	plan := newPlan(links, features, tracking)
 	counters, err := t.Counters()
 	if err != nil {
 		return err
 	}
+	chains, err := t.socket.list(unix.NFT_MSG_GETCHAIN)
+	if err != nil {
+		return fmt.Errorf("read table inet %s: %w", TableName, err)
+	}
 	err = transact(func(batch *nftables.Conn) {
 		batch.FlushTable(batch.AddTable(ownTable))
-		for name := range counters {
-			if !slices.Contains(plan.counters, name) {
-				batch.DeleteObject(&nftables.CounterObj{Table: ownTable, Name: name})
-			}
-		}
+		plan.removeUnused(batch, counters, chains)
 		plan.write(batch)
 	})
 	if err != nil {
@@ -88,7 +103,8 @@ func (t *Table) Apply(links []Link) error {
 		return fmt.Errorf("write table inet %s: %w", TableName, err)
 	}
 
-	t.links, t.image, t.generation = slices.Clone(links), nil, 0
+	t.links, t.tracking, t.image, t.generation = slices.Clone(links), tracking, nil, 0
+	t.conntrack.forgetCount()
 	// Someone may have changed the table already. Then Intact will say so.
 	if image, rules, err := t.read(); err == nil && rules == len(plan.rules) {
 		t.image = image
@@ -96,7 +112,28 @@ func (t *Table) Apply(links []Link) error {
 	return nil
 }
 
+func (p *plan) removeUnused(batch *nftables.Conn, counters Counters, chains [][]byte) {
+	for name := range counters {
+		if !slices.Contains(p.counters, name) {
+			batch.DeleteObject(&nftables.CounterObj{Table: ownTable, Name: name})
+		}
+	}
+	for _, chain := range chains {
+		name := Text(Attribute(chain, unix.NFTA_CHAIN_NAME))
+		used := slices.ContainsFunc(p.chains, func(c *nftables.Chain) bool { return c.Name == name })
+		if !used && Attribute(chain, unix.NFTA_CHAIN_HOOK) == nil {
+			batch.DelChain(&nftables.Chain{Table: ownTable, Name: name})
+		}
+	}
+}
+
 func (p *plan) write(batch *nftables.Conn) {
+	if len(p.leases) > 0 {
+		// These fail only for a set or an element too large to encode.
+		_ = batch.AddSet(leaseSet(), nil)
+		batch.FlushSet(leaseSet())
+		_ = batch.SetAddElements(leaseSet(), p.leases)
+	}
 	for _, chain := range p.chains {
 		batch.AddChain(chain)
 	}
@@ -120,11 +157,14 @@ func (t *Table) read() (image []byte, rules int, err error) {
 }
 
 // Intact reports whether the table is still as Apply left it. While nobody
-// changes the ruleset that costs one short request.
+// changes the ruleset that costs one short request and one small file.
 func (t *Table) Intact() (bool, error) {
 	generation, err := t.socket.generation()
 	if err != nil {
 		return false, err
+	}
+	if !t.tracking && len(t.links) > 0 {
+		t.conntrack.watchCount()
 	}
 	if generation == t.generation {
 		return true, nil
@@ -133,6 +173,11 @@ func (t *Table) Intact() (bool, error) {
 		return false, err
 	}
 	intact := len(t.links) == 0
+	if !intact {
+		if err := t.conntrack.survey(&t.socket); err != nil {
+			return false, err
+		}
+	}
 	// A listing can skip or repeat objects while any table changes, so look twice.
 	for try := 0; try < 2 && !intact; try++ {
 		var image []byte
@@ -143,22 +188,6 @@ func (t *Table) Intact() (bool, error) {
 		t.generation = generation
 	}
 	return intact, err
-}
-
-// Counters reads the table's counters, by Link.Counter.
-func (t *Table) Counters() (map[string]uint64, error) {
-	objects, err := t.socket.list(unix.NFT_MSG_GETOBJ)
-	if err != nil {
-		return nil, fmt.Errorf("read the counters of table inet %s: %w", TableName, err)
-	}
-	counters := make(map[string]uint64, len(objects))
-	for _, object := range objects {
-		if number(attribute(object, unix.NFTA_OBJ_TYPE)) == unix.NFT_OBJECT_COUNTER {
-			name := text(attribute(object, unix.NFTA_OBJ_NAME))
-			counters[name] = number(attribute(object, unix.NFTA_OBJ_DATA, unix.NFTA_COUNTER_PACKETS))
-		}
-	}
-	return counters, nil
 }
 
 // Remove deletes the table, and reports whether there was one. The kernel then

@@ -38,6 +38,8 @@ var (
 	capable       = linkDesc("ecn_capable_packets_total", "Packets that arrived as ECT or CE.")
 	malformed     = linkDesc("malformed_packets_total", "Packets whose headers could not be read.")
 	markConflicts = linkDesc("mark_conflicts_total", "Packets that arrived with aqmd's mark bit already set.")
+	unqueued      = linkDesc("unqueued_bytes_total", "Accepted bytes that were counted but never queued: multicast, and the first packets of flows.")
+	exempt        = linkDesc("exempt_bytes_total", "Bytes to or from exempt addresses, which no other metric counts.")
 	backlog       = linkDesc("backlog_bytes", "Modelled or real backlog.")
 	flows         = linkDesc("flows", "Flows with more than a trickle of traffic.")
 )
@@ -77,6 +79,8 @@ func collectLink(out output, link status.Link) {
 	out.counter(capable, link.CapablePackets)
 	out.counter(malformed, link.Malformed)
 	out.counter(markConflicts, link.MarkConflicts)
+	out.counter(unqueued, link.UnqueuedBytes)
+	out.counter(exempt, link.ExemptBytes)
 	out.gauge(backlog, link.BacklogBytes)
 	out.gauge(flows, link.Flows)
 	for _, gauge := range link.Law {

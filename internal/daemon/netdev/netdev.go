@@ -3,6 +3,7 @@ package netdev
 
 import (
 	"net"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -22,11 +23,46 @@ func Substitute(handle *netlink.Handle, device netlink.Link, name string) (seen,
 	if attrs.Name != name {
 		return attrs.Name, "is only an alternative name of"
 	}
-	if attrs.MasterIndex != 0 {
-		// A master that has just gone is no error: the next look will find none.
-		if master, err := handle.LinkByIndex(attrs.MasterIndex); err == nil && master.Type() != "vrf" {
-			return master.Attrs().Name, "is a port of " + master.Type()
-		}
+	if master := masterOf(handle, device); master != nil && master.Type() != "vrf" {
+		return master.Attrs().Name, "is a port of " + master.Type()
 	}
 	return "", ""
+}
+
+// InVRF reports whether the interface is a port of a VRF.
+func InVRF(handle *netlink.Handle, device netlink.Link) bool {
+	master := masterOf(handle, device)
+	return master != nil && master.Type() == "vrf"
+}
+
+// masterOf is nil too for a master that has just gone: the next look will find none.
+func masterOf(handle *netlink.Handle, device netlink.Link) netlink.Link {
+	if index := device.Attrs().MasterIndex; index != 0 {
+		if master, err := handle.LinkByIndex(index); err == nil {
+			return master
+		}
+	}
+	return nil
+}
+
+var tunnelKinds = []string{
+	"wireguard", "tuntap", "tun", "ovpn", "ovpn-dco", "ip6tnl", "ipip", "sit", "gre", "ip6gre", "gretap", "ip6gretap", "vti", "vti6", "xfrm", "vxlan", "geneve",
+}
+
+// IsTunnel reports whether what the interface sends leaves this machine inside other packets.
+func IsTunnel(device netlink.Link) bool {
+	tap, isTunTap := device.(*netlink.Tuntap)
+	leadsToGuest := isTunTap && tap.Mode == netlink.TUNTAP_MODE_TAP && device.Attrs().MasterIndex != 0
+	return slices.Contains(tunnelKinds, device.Type()) && !leadsToGuest
+}
+
+// Tunnels names the tunnels that are running. Without the list of interfaces there are none.
+func Tunnels(handle *netlink.Handle) (names []string) {
+	devices, _ := handle.LinkList()
+	for _, device := range devices {
+		if IsTunnel(device) && Running(device) {
+			names = append(names, device.Attrs().Name)
+		}
+	}
+	return names
 }

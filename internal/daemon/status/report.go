@@ -61,6 +61,8 @@ type Link struct {
 	Bypassed       uint64    `json:"bypassed_packets"`
 	Malformed      uint64    `json:"malformed_packets"`
 	MarkConflicts  uint64    `json:"mark_conflicts"`
+	UnqueuedBytes  uint64    `json:"unqueued_bytes"` // of those accepted: multicast, and the first packets of flows
+	ExemptBytes    uint64    `json:"exempt_bytes"`   // in no other count
 	Delay          Histogram `json:"queue_delay"`
 	BacklogBytes   float64   `json:"backlog_bytes"`
 	Flows          float64   `json:"flows"`

@@ -159,6 +159,12 @@ func trafficFacts(l *Link) []string {
 			facts = append(facts, rare.name+" "+count(float64(rare.total)))
 		}
 	}
+	if l.UnqueuedBytes > 0 {
+		facts = append(facts, units.DisplayBytes(float64(l.UnqueuedBytes))+" never queued")
+	}
+	if l.ExemptBytes > 0 {
+		facts = append(facts, units.DisplayBytes(float64(l.ExemptBytes))+" exempt")
+	}
 	if l.observing() {
 		facts = append(facts, "marks and drops are only counted")
 	}

@@ -1,0 +1,114 @@
+package firewall
+
+import (
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+)
+
+// A Selection says which of the packets that cross an interface are queued.
+// It can change while some of them wait.
+type Selection struct {
+	Rate     float64        // of the link, in bits a second
+	Exempt   []netip.Prefix // far ends that are not behind the line
+	FacesLAN bool           // the hosts are beyond the interface, and the far ends on this side
+	InVRF    bool
+	Bridge   net.HardwareAddr // the interface's address, if it is a bridge
+	Leased   bool             // queue only while a Lease is renewed
+}
+
+var (
+	// The first takes in IPv4's broadcast address too.
+	groups         = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/3"), netip.MustParsePrefix("ff00::/8")}
+	linkOnlyGroups = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/24"), netip.MustParsePrefix("ff02::/16")}
+
+	// Multicast is measured before routing, which makes a copy for each network that listens, or none.
+	arrivalChain   = baseChain("prerouting_down", nftables.ChainHookPrerouting, *nftables.ChainPriorityRaw)
+	multicastChain = &nftables.Chain{Table: ownTable, Name: "multicast"}
+)
+
+// addExceptions lets pass the packets that do not use the line, or that being queued would harm.
+func (p *plan) addExceptions(chain *nftables.Chain, l Link, tracking bool) {
+	if l.Bridge != nil {
+		p.add(chain, l.bridged(), p.count(l, ignoredCounter), accept)
+	}
+	for _, prefix := range l.Exempt {
+		p.add(chain, l.farEnd().within(prefix), p.count(l, exemptCounter), accept)
+	}
+	// Routing clones multicast, and a queue drops a clone whose conntrack entry is new.
+	groupCounter := unqueuedCounter
+	if l.Downstream {
+		groupCounter = ignoredCounter
+	}
+	for _, prefix := range groups {
+		p.add(chain, destination.within(prefix), p.count(l, groupCounter), accept)
+	}
+	if tracking {
+		p.add(chain, firstOfFlow(l.Rate), p.count(l, unqueuedCounter), accept)
+	}
+}
+
+func (l Link) farEnd() end {
+	if l.Downstream == l.FacesLAN {
+		return destination
+	}
+	return source
+}
+
+// bridged matches a frame that br_netfilter shows to the hooks on its way from
+// port to port. Unlike a routed packet, it was not sent to the bridge's address.
+func (l Link) bridged() []expr.Any {
+	within := slices.Concat(named(expr.MetaKeyIIFNAME, l.Interface), named(expr.MetaKeyOIFNAME, l.Interface))
+	if l.Local && !l.Downstream {
+		// After routing it names no way in. Nor do the router's own packets, but they have no frame yet.
+		within = metaIs(expr.MetaKeyIIF, 0, 0, 0, 0)
+	}
+	return append(within,
+		&expr.Payload{DestRegister: register, Base: expr.PayloadBaseLLHeader, Len: uint32(len(l.Bridge))},
+		compare(expr.CmpOpNeq, l.Bridge...))
+}
+
+// firstOfFlow matches a packet whose conntrack entry is not yet confirmed. While
+// that waited, the flow's next packets would get entries of their own: NAT would
+// give them other ports, or the kernel drop them. A flood of such packets exceeds
+// the limit and is queued. An untracked packet does not match.
+func firstOfFlow(linkRate float64) []expr.Any {
+	const (
+		confirmed   = 1 << 3 // IPS_CONFIRMED
+		shareOfLink = 0.05
+		burstBytes  = 64 << 10 // fifty QUIC connections, opened at once
+		mostRate    = 1 << 30  // bytes a second; the kernel's arithmetic ends soon after
+	)
+	zero := hostOrder(0)
+	return []expr.Any{
+		&expr.Ct{Key: expr.CtKeySTATUS, Register: register},
+		andXor(hostOrder(confirmed), zero),
+		compare(expr.CmpOpEq, zero...),
+		&expr.Limit{
+			Type: expr.LimitTypePktBytes, Unit: expr.LimitTimeSecond,
+			Rate: uint64(min(max(shareOfLink*linkRate/8, 1), mostRate)), Burst: burstBytes,
+		},
+	}
+}
+
+// addMulticastMeters counts the streams that arrive over each line.
+func (p *plan) addMulticastMeters(links []Link) {
+	for _, l := range links {
+		if !l.Downstream {
+			continue
+		}
+		arrived := named(expr.MetaKeyIIFNAME, l.Interface)
+		for _, prefix := range l.Exempt {
+			p.add(multicastChain, arrived, l.farEnd().within(prefix), accept)
+		}
+		p.add(multicastChain, arrived, p.count(l, multicastCounter))
+	}
+	if slices.Contains(p.chains, multicastChain) {
+		for i, prefix := range groups {
+			p.add(arrivalChain, destination.within(prefix), destination.compare(expr.CmpOpNeq, linkOnlyGroups[i]), goTo(multicastChain))
+		}
+	}
+}

@@ -1,0 +1,41 @@
+package daemon
+
+import (
+	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/ratemeter"
+)
+
+// An unqueuedCount totals the traffic that the rules keep out of a link's queues, over all the tables that it has had.
+type unqueuedCount struct {
+	packets, bytes uint64 // that used the line, as on the wire
+	exemptBytes    uint64
+	last           firewall.Tally
+}
+
+func (u *unqueuedCount) update(next firewall.Tally, framing ratemeter.Framing, mtu int) {
+	packets, bytes := onTheWire(u.last.Unqueued, next.Unqueued, framing, mtu)
+	_, exemptBytes := onTheWire(u.last.Exempt, next.Exempt, framing, mtu)
+	*u = unqueuedCount{u.packets + packets, u.bytes + bytes, u.exemptBytes + exemptBytes, next}
+}
+
+// onTheWire estimates what came between two readings of a counter, which knows
+// nothing of framing, segments or fragments. One that someone reset gives nothing.
+func onTheWire(from, to firewall.Count, framing ratemeter.Framing, mtu int) (packets, bytes uint64) {
+	if to.Packets <= from.Packets || to.Bytes < from.Bytes {
+		return 0, 0
+	}
+	lengths := to.Bytes - from.Bytes
+	packets = max(to.Packets-from.Packets, (lengths+uint64(mtu)-1)/uint64(mtu))
+	return packets, packets*uint64(framing.WireSize(int(lengths/packets))) + lengths%packets
+}
+
+// mostUnqueued is the share of a link that unqueued traffic can claim. It cannot
+// be slowed, and making room for all of a flood would shut everyone else out.
+const mostUnqueued = 0.8
+
+// makeRoom tells the path to expect the unqueued traffic of the last tick again.
+func (l *managedLink) makeRoom(from, to reading) {
+	if elapsed := to.at - from.at; elapsed > tick/2 {
+		l.path.SetUnqueued(min(bitRate(to.unqueuedBytes-from.unqueuedBytes, elapsed), mostUnqueued*l.Rate))
+	}
+}
