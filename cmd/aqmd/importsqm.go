@@ -8,7 +8,6 @@ import (
 	"aqmd/internal/cli"
 	"aqmd/internal/cli/terminal"
 	"aqmd/internal/config/sqm"
-	"aqmd/internal/config/textfile"
 )
 
 func newImportSQMCommand() *cobra.Command {
@@ -16,18 +15,15 @@ func newImportSQMCommand() *cobra.Command {
 		Use:   "import-sqm FILE",
 		Short: "Print the aqmd config for an sqm-scripts config",
 		Long: `Print the aqmd config for OpenWrt's /etc/config/sqm, the output of 'uci show sqm',
-or an /etc/sqm/*.iface.conf. The file is read as text and never run. What could
-not be carried over is named in comments at the end.`,
+or an /etc/sqm/*.iface.conf with the default.conf beside it. Of a qosmate or
+qosify config it takes the rates. The file is read as text and never run, and may
+be pasted from a terminal. What could not be carried over is named at the end.`,
 		Example: "  aqmd import-sqm /etc/config/sqm > aqmd.toml",
 		Args:    cobra.ExactArgs(1),
 	}
 	interfaceName := command.Flags().String("interface", "", "`NAME` of the interface, if neither the file nor its name gives one")
 	command.RunE = func(command *cobra.Command, args []string) error {
-		data, err := textfile.Read(args[0])
-		if err != nil {
-			return cli.Usage(err)
-		}
-		result, err := sqm.Import(args[0], data, *interfaceName)
+		result, err := sqm.Import(args[0], *interfaceName)
 		if err != nil {
 			return cli.Usage(err)
 		}

@@ -101,7 +101,7 @@ func (im *importer) applyQdiscOptions(s shaper, o option) (shaper, error) {
 		return s, fmt.Errorf("%s: the overhead adds up to %d bytes, and allowed are at most %d", o, s.framing.Overhead, config.MaxOverhead)
 	}
 	if len(rest) > 0 {
-		im.notef("line %d: %.100q in %s is not carried over: aqmd has no such option", o.line, strings.Join(rest, " "), o.key)
+		im.notef("%s: %.100q in %s is not carried over: aqmd has no such option", o.where(), strings.Join(rest, " "), o.key)
 	}
 	return s, nil
 }

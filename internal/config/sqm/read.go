@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"aqmd/internal/config/textfile"
 )
 
 // maxQueues bounds the queues of one file.
@@ -17,13 +19,22 @@ type option struct {
 	key  string // as written
 	line int
 	word
+	inherited bool // from default.conf
 }
 
-func (o option) String() string { return fmt.Sprintf("line %d: %.40s %.60q", o.line, o.key, o.text) }
+func (o option) where() string {
+	if o.inherited {
+		return fmt.Sprintf("%s, line %d", defaultsName, o.line)
+	}
+	return fmt.Sprint("line ", o.line)
+}
+
+func (o option) String() string { return fmt.Sprintf("%s: %.40s %.60q", o.where(), o.key, o.text) }
 
 // A queue is the settings of one interface, by their lower-case UCI names.
 type queue struct {
 	line    int
+	kind    string // of the UCI section
 	options map[string]option
 }
 
@@ -41,7 +52,7 @@ var (
 	namePattern       = regexp.MustCompile(`^\w+$`)
 	assignmentPattern = regexp.MustCompile(`(?s)^([A-Za-z_]\w*)=(.*)$`)
 	// shownPattern is a line of `uci show sqm`, which is how such settings are often passed around.
-	shownPattern = regexp.MustCompile(`(?is)^sqm\.([^.=]+)(?:\.(\w+))?=(.*)$`)
+	shownPattern = regexp.MustCompile(`(?is)^(?:sqm|qosmate|qosify)\.([^.=]+)(?:\.(\w+))?=(.*)$`)
 
 	uciKeywords = []string{"package", "config", "option", "list"}
 	// Under these an assignment may or may not take effect.
@@ -49,24 +60,34 @@ var (
 )
 
 // read tells the formats apart by their first statement.
-func (im *importer) read(statements []statement) error {
-	if len(statements) == 0 {
-		return errors.New("it holds no sqm-scripts settings")
+func (im *importer) read(statements []statement, defaults []byte) (err error) {
+	first := ""
+	if len(statements) > 0 {
+		first = statements[0].words[0].text
 	}
-	switch first := statements[0].words[0].text; {
+	switch {
 	case slices.Contains(uciKeywords, strings.ToLower(first)):
-		return im.readUCI(statements)
+		err = im.readUCI(statements)
 	case shownPattern.MatchString(first):
-		return im.readShown(statements)
+		err = im.readShown(statements)
+	default:
+		return im.readShell(statements, defaults)
 	}
-	return im.readShell(statements)
+	if err != nil {
+		return err
+	}
+	return im.identify()
+}
+
+func newQueue(line int, enabled string) *queue {
+	return &queue{line: line, options: map[string]option{"enabled": {key: "enabled", word: word{text: enabled}}}}
 }
 
 func (im *importer) addQueue(line int, enabled string) (*queue, error) {
 	if len(im.queues) == maxQueues {
 		return nil, fmt.Errorf("line %d: there are more queues than the limit of %d", line, maxQueues)
 	}
-	added := &queue{line, map[string]option{"enabled": {key: "enabled", word: word{text: enabled}}}}
+	added := newQueue(line, enabled)
 	im.queues = append(im.queues, added)
 	return added, nil
 }
@@ -76,7 +97,7 @@ func (im *importer) set(q *queue, o option) {
 	name := strings.ToLower(o.key)
 	name = cmp.Or(shellNames[name], name)
 	o.text = strings.TrimSpace(o.text)
-	if earlier, ok := q.options[name]; ok && earlier.line > 0 && earlier.text != o.text {
+	if earlier, ok := q.options[name]; ok && earlier.line > 0 && earlier.inherited == o.inherited && earlier.text != o.text {
 		im.notef("%s is overridden on line %d", earlier, o.line)
 	}
 	if o.text == "" { // sqm-scripts takes an empty value as none
@@ -97,6 +118,9 @@ func (im *importer) readUCI(statements []statement) (err error) {
 			if current, err = im.addQueue(s.line, "0"); err != nil {
 				return err
 			}
+			if len(s.words) > 1 {
+				current.kind = strings.ToLower(s.words[1].text)
+			}
 		case !isOption || len(s.words) > 3:
 			return fmt.Errorf("line %d: %.60q is not UCI: write config queue 'NAME' or option KEY 'VALUE'", s.line, s)
 		case current == nil:
@@ -106,7 +130,9 @@ func (im *importer) readUCI(statements []statement) (err error) {
 			if len(s.words) == 3 {
 				o.text = s.words[2].text
 			}
-			im.set(current, o)
+			if keyword == "option" || current.kind == "queue" { // other programs' lists repeat a key on purpose
+				im.set(current, o)
+			}
 		}
 	}
 	return nil
@@ -125,18 +151,48 @@ func (im *importer) readShown(statements []statement) (err error) {
 				return err
 			}
 		}
-		if key != "" {
-			im.set(sections[section], option{key, s.line, word{text: text}})
+		if key == "" {
+			sections[section].kind = strings.ToLower(text)
+		} else {
+			im.set(sections[section], option{key: key, line: s.line, word: word{text: text}})
 		}
 	}
 	return nil
 }
 
-func (im *importer) readShell(statements []statement) error {
-	q, err := im.addQueue(statements[0].line, "1")
+// readShell reads an interface's file over the defaults, as sqm-scripts does.
+func (im *importer) readShell(statements []statement, defaults []byte) error {
+	q := newQueue(1, "1")
+	im.queues = []*queue{q}
+	if len(statements) > 0 {
+		q.line = statements[0].line
+	}
+	if err := im.inherit(q, defaults); err != nil {
+		return fmt.Errorf("%s beside it: %w", defaultsName, err)
+	}
+	if err := im.assign(q, statements, false); err != nil {
+		return err
+	}
+	if len(q.options) <= 1 {
+		return errors.New("it holds no sqm-scripts settings: expected are OpenWrt's /etc/config/sqm or an /etc/sqm/*.iface.conf")
+	}
+	return nil
+}
+
+func (im *importer) inherit(q *queue, defaults []byte) error {
+	text, err := textfile.Decode(defaults)
 	if err != nil {
 		return err
 	}
+	statements, err := split(text)
+	if err != nil {
+		return err
+	}
+	im.inherits = len(statements) > 0
+	return im.assign(q, statements, true)
+}
+
+func (im *importer) assign(q *queue, statements []statement, inherited bool) error {
 	for _, s := range statements {
 		words := s.words
 		if first := words[0].text; first == "export" || first == "readonly" {
@@ -147,18 +203,15 @@ func (im *importer) readShell(statements []statement) error {
 		case !isCommand:
 			for _, w := range words {
 				key, text, _ := strings.Cut(w.text, "=")
-				im.set(q, option{key, s.line, word{text, w.computed}})
+				im.set(q, option{key, s.line, word{text, w.computed}, inherited})
 			}
 		case slices.Contains(controlKeywords, words[0].text) || strings.Contains(words[0].text, "()"):
 			return fmt.Errorf("line %d: %.60q makes the settings depend on running the file, which is never done: leave only KEY=VALUE lines", s.line, s)
 		case strings.Contains(s.String(), "="):
 			return fmt.Errorf("line %d: %.60q is not a setting: write KEY=VALUE, with no space around = and quotes around several words", s.line, s)
 		default:
-			im.notef("line %d: the command %.60q was not run", s.line, s)
+			im.notef("%s: the command %.60q was not run", option{line: s.line, inherited: inherited}.where(), s)
 		}
-	}
-	if len(q.options) <= 1 {
-		return errors.New("it holds no sqm-scripts settings: expected are OpenWrt's /etc/config/sqm or an /etc/sqm/*.iface.conf")
 	}
 	return nil
 }

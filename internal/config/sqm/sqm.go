@@ -4,7 +4,9 @@ package sqm
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -25,6 +27,8 @@ type Result struct {
 }
 
 type importer struct {
+	program    string // whose settings they are
+	inherits   bool   // default.conf gave some
 	queues     []*queue
 	notes      []string
 	interfaces map[string]bool
@@ -35,19 +39,38 @@ func (im *importer) notef(format string, args ...any) {
 	im.notes = append(im.notes, fmt.Sprintf(format, args...))
 }
 
-// Import converts the content of OpenWrt's /etc/config/sqm, or of a
-// *.iface.conf. interfaceName serves a queue that names no interface; if it is
-// empty, the file's name does.
-func Import(path string, data []byte, interfaceName string) (Result, error) {
+const (
+	ifaceSuffix  = ".iface.conf"
+	defaultsName = "default.conf"
+)
+
+// Import converts OpenWrt's /etc/config/sqm, or a *.iface.conf with the
+// default.conf beside it. interfaceName serves a queue that names no
+// interface; if it is empty, the file's name does.
+func Import(path, interfaceName string) (Result, error) {
+	data, err := textfile.Read(path)
+	if err != nil {
+		return Result{}, err
+	}
+	var defaults []byte
+	if strings.HasSuffix(path, ifaceSuffix) {
+		if defaults, err = textfile.Read(filepath.Join(filepath.Dir(path), defaultsName)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return Result{}, fmt.Errorf("%s takes settings from a file that cannot be read: %w", path, err)
+		}
+	}
+	return importText(path, data, defaults, interfaceName)
+}
+
+func importText(path string, data, defaults []byte, interfaceName string) (Result, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return Result{}, fmt.Errorf("%s: %w", path, err)
 	}
-	if name, ok := strings.CutSuffix(filepath.Base(path), ".iface.conf"); ok && interfaceName == "" {
+	if name, ok := strings.CutSuffix(filepath.Base(path), ifaceSuffix); ok && interfaceName == "" {
 		interfaceName = name
 	}
-	im := importer{interfaces: map[string]bool{}}
-	links, err := im.convert(text, interfaceName)
+	im := importer{program: "sqm-scripts", interfaces: map[string]bool{}}
+	links, err := im.convert(text, defaults, interfaceName)
 	if err != nil {
 		return Result{}, fmt.Errorf("%s: %w", path, err)
 	}
@@ -57,24 +80,36 @@ func Import(path string, data []byte, interfaceName string) (Result, error) {
 	if len(im.notes) > maxNotes {
 		im.notes = append(im.notes[:maxNotes], fmt.Sprintf("and %d more", len(im.notes)-maxNotes))
 	}
-	out := header + links
+	source := im.program
+	if im.inherits {
+		source += ", with its " + defaultsName
+	}
+	out := fmt.Sprintf(header, source, im.program) + links
 	if len(im.notes) > 0 {
 		out += "\n# Not carried over, or changed:\n#   " + strings.Join(im.notes, "\n#   ") + "\n"
 	}
 	return Result{out, im.notes}, nil
 }
 
-const header = `# Imported from sqm-scripts. Stop sqm-scripts before you start aqmd.
+const header = `# Imported from %s. Stop %s before you start aqmd.
 # aqmd keeps its own headroom: if you set these rates below what the line
 # carries, raise them to the true ones.
 `
 
-func (im *importer) convert(text, interfaceName string) (string, error) {
+func (im *importer) convert(text string, defaults []byte, interfaceName string) (string, error) {
+	text, pastedName, err := unpaste(text)
+	if err != nil {
+		return "", err
+	}
+	if pastedName != "" && !strings.Contains(text, "LINKLAYER") {
+		im.notef("a pasted file lacks the settings of its %s, such as the link layer: import it from beside that file", defaultsName)
+	}
+	interfaceName = cmp.Or(interfaceName, pastedName)
 	statements, err := split(text)
 	if err != nil {
 		return "", err
 	}
-	if err := im.read(statements); err != nil {
+	if err := im.read(statements, defaults); err != nil {
 		return "", err
 	}
 	var out strings.Builder
@@ -138,6 +173,7 @@ func (im *importer) convertQueue(q *queue, interfaceName string) (name string, l
 	if name, err = im.readInterface(q, interfaceName); err != nil {
 		return "", nil, err
 	}
+	lanReason, facesLAN := q.facesLAN(name)
 	usesCake := strings.Contains(strings.ToLower(q.options["qdisc"].text+q.options["script"].text), "cake") ||
 		q.options["script"].text+q.options["qdisc"].text == "" // the default script is piece_of_cake.qos
 	shared, err := im.readLinkLayer(q, usesCake)
@@ -167,6 +203,10 @@ func (im *importer) convertQueue(q *queue, interfaceName string) (name string, l
 	}
 	im.noteRest(q)
 	top := []string{"", "[[link]]", fmt.Sprintf("interface = %q", name), "local = true  # a qdisc also shapes the router's own traffic"}
+	if facesLAN {
+		top = append(top, `faces = "lan"  # up is then what its hosts receive, as sqm's upload was`)
+		im.notef("%q looks like a LAN interface %s, so faces = \"lan\" is set: remove that if it faces the modem", name, lanReason)
+	}
 	return name, append(top, lines...), nil
 }
 
@@ -178,9 +218,6 @@ func (im *importer) readInterface(q *queue, fallback string) (string, error) {
 	name, err := config.ParseInterface(cmp.Or(o.text, fallback))
 	if err != nil {
 		return "", fmt.Errorf("line %d: %w", cmp.Or(o.line, q.line), err)
-	}
-	if strings.HasPrefix(strings.TrimPrefix(name, "br-"), "lan") {
-		im.notef("%q looks like a LAN interface: name the one that faces the modem instead, and swap the rates", name)
 	}
 	return name, nil
 }

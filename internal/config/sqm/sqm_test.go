@@ -20,7 +20,7 @@ config queue 'wan'
 // load imports text and reads the result as aqmd would.
 func load(t *testing.T, path, text string) (config.Config, Result) {
 	t.Helper()
-	result, err := Import(path, []byte(text), "")
+	result, err := importText(path, []byte(text), nil, "")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -99,8 +99,64 @@ func TestWhatIsLeftBehindIsNamed(t *testing.T) {
 	}
 }
 
+func TestAPasteReadsLikeTheFile(t *testing.T) {
+	_, want := load(t, "sqm", uciQueue)
+	for _, text := range []string{
+		"root@OpenWrt:~# cat /etc/config/sqm" + uciQueue + "\nroot@OpenWrt:~#",
+		"```\n" + strings.ReplaceAll(uciQueue, "'85000'", "‘85000’") + "```",
+		"BusyBox v1.36.1 built-in shell\n[me@box ~]$ cat sqm" + uciQueue + "[me@box ~]$ tc qdisc\nqdisc cake 8001: it's here\n$ ",
+	} {
+		if _, got := load(t, "paste", text); got.TOML != want.TOML {
+			t.Errorf("%q gives\n%s", text, got.TOML)
+		}
+	}
+	loaded, result := load(t, "paste", "me@box:~$ cat /etc/sqm/eth7.iface.conf\nUPLINK=1000\nDOWNLINK=0")
+	if loaded.Links[0].Interface != "eth7" || !strings.Contains(result.TOML, "lacks the settings of its default.conf") {
+		t.Errorf("got\n%s", result.TOML)
+	}
+}
+
+func TestOtherShapersAreNamedAndKeepTheirRates(t *testing.T) {
+	const qosify = "config defaults\nlist defaults a\nlist defaults b\nconfig device d\noption name eth1\n"
+	for text, want := range map[string]string{
+		qosify + "option bandwidth_up 10mbit\noption bandwidth 0.085gbit":                                                            "qosify",
+		"config global g\noption enabled 1\nconfig settings s\noption WAN eth1\noption UPRATE 10000\noption DOWNRATE 85000":          "qosmate",
+		"qosmate.settings=settings\nqosmate.settings.WAN='eth1'\nqosmate.settings.UPRATE='10000'\nqosmate.settings.DOWNRATE='85000'": "qosmate",
+	} {
+		loaded, result := load(t, "file", text)
+		if l := loaded.Links[0]; l.Interface != "eth1" || l.Up.Rate != 10e6 || l.Down.Rate != 85e6 || len(result.Notes) != 1 || !strings.Contains(result.Notes[0], want) {
+			t.Errorf("%q gives\n%s", text, result.TOML)
+		}
+	}
+	if loaded, _ := load(t, "file", qosify+"option bandwidth 5mbit\noption ingress 0"); loaded.Links[0].Down != nil {
+		t.Error("a direction that qosify leaves alone is managed")
+	}
+	for _, text := range []string{qosify + "option bandwidth 5mbit\noption disabled 1", "config global g\noption enabled 0\nconfig settings s\noption WAN a\noption UPRATE 100"} {
+		if loaded, _ := load(t, "file", text); len(loaded.Links) > 0 {
+			t.Errorf("%q is switched on", text)
+		}
+	}
+}
+
+func TestAQueueOnAGuestNetworkFacesTheLAN(t *testing.T) {
+	for options, want := range map[string]config.Faces{
+		"":                                      config.FacesWAN,
+		"option interface br-guest":             config.FacesLAN,
+		"option eqdisc_opts 'nat dual-dsthost'": config.FacesLAN,
+		"option interface lan4\noption eqdisc_opts dual-srchost":      config.FacesWAN,
+		"option interface pppoe-wan\noption iqdisc_opts dual-srchost": config.FacesWAN,
+	} {
+		if loaded, _ := load(t, "sqm", uciQueue+options); loaded.Links[0].Faces != want || loaded.Links[0].Up.Rate != 10e6 {
+			t.Errorf("%q gives %+v", options, loaded.Links[0])
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
+		"config interface lan\noption proto static":        "not one of sqm-scripts, qosmate or qosify",
+		"config device d\noption bandwidth 2mbps":          `line 2: bandwidth "2mbps": write the rate in bits`,
+		"$ cat a.iface.conf\nUPLINK=1\n$ cat b.iface.conf": "line 3: a second interface",
 		"# nothing":                              "no sqm-scripts settings",
 		"Dear reader, hello":                     "no sqm-scripts settings",
 		"option upload 5":                        "line 1: \"option upload 5\" stands before any config line",
@@ -118,7 +174,7 @@ func TestRefusals(t *testing.T) {
 		"if true; then UPLINK=1000; fi":          "depend on running the file",
 		strings.Repeat("config queue\n", 101):    "limit of 100",
 	} {
-		if _, err := Import("sqm", []byte(text), ""); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := importText("sqm", []byte(text), nil, ""); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.200q: got %v, want %s", text, err, want)
 		}
 	}
@@ -129,8 +185,10 @@ func FuzzImport(f *testing.F) {
 	f.Add(uciQueue + "option script 'x\nmode = \"observe\"\n\x1b[2J'\noption interface 'a\"#\\'")
 	f.Add("IFACE=eth0\nUPLINK=1e3\nLINKLAYER=atm\nOVERHEAD=-4\nEQDISC_OPTS=\"docsis mpu 9 $(x)\"\nfoo 'a\nb'")
 	f.Add("sqm.a=queue\nsqm.a.enabled='1'\nsqm.a.download='20'\nsqm.a.iqdisc_opts='ethernet ptm hosts'")
+	f.Add("root@a:~# cat qosify\nconfig interface wan\noption name wan\noption bandwidth 20mbit\nroot@a:~#")
+	f.Add("config settings s\noption WAN br-guest\noption UPRATE 100")
 	f.Fuzz(func(t *testing.T, text string) {
-		result, err := Import("wan.iface.conf", []byte(text), "")
+		result, err := importText("wan.iface.conf", []byte(text), nil, "")
 		if err != nil {
 			return
 		}
