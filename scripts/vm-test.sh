@@ -17,12 +17,17 @@ done
 go_for amd64 test -c -tags vm -o "$share/vm.test" ./test/vm
 go_for amd64 test -c -tags kernel,vm -o "$share/faults.test" ./test/faults
 
+# Linux patches its own code whenever a module or a netfilter hook comes or goes.
+# QEMU can show a second processor the half-patched code, and the guest then panics.
+export VM_PROCESSORS=1
+
 # These faults need a stock kernel, or take another path on one. They unload
 # modules, so they wait until the service is gone.
-faults='Module|WallClock|Stock|Flowtable|IPsec|Saved|TwoQueries|OtherMark'
+faults='Module|WallClock|Stock|Flowtable|IPsec|Saved|OtherMark|IPTV|VRF|VLAN|NATGives|Bridge|AStallEnds|IdleRouter'
 # shellcheck disable=SC2016 # the guest's shell expands these
 scripts/vm-run.sh "$share" bash -c '
   AQMD_VM=1 ./vm.test -test.v "$@" || status=1
   cp aqmd-linux-amd64 /tmp/aqmd
+  modprobe br_netfilter
   CI=true AQMD=/tmp/aqmd ./faults.test -test.v -test.run "$0" "$@" || status=1
   exit ${status:-0}' "$faults" "$@"

@@ -121,7 +121,7 @@ func (r router) configure(t *testing.T, text string) {
 
 func (r router) ruleset(t *testing.T) string {
 	t.Helper()
-	return shellIn(t, r.Router, "nft --stateless list ruleset")
+	return shellIn(t, r.Router, "nft --stateless --terse list ruleset")
 }
 
 // awaitRestart waits until a daemon other than the given one is ready.

@@ -80,7 +80,7 @@ func (r router) untouched(t *testing.T) {
 func (r router) manage(t *testing.T) {
 	r.configure(t, fourLines)
 	expect(t, "queue rule", r.report(t).QueueRule, "native")
-	expectText(t, r.ruleset(t), `oifname "wan" queue flags bypass to \d+`)
+	expectText(t, r.ruleset(t), `@leases queue flags bypass to \d+`)
 	if ping := r.pingUnderLoad(t); ping > 100*time.Millisecond {
 		t.Errorf("ping under load is %v", ping)
 	}
@@ -102,6 +102,8 @@ func (r router) setCE(t *testing.T) {
 }
 
 func (r router) reload(t *testing.T) {
+	// A minimal Debian lacks procps, and so /bin/kill.
+	shell(t, "dpkg --remove procps; test ! -e /bin/kill")
 	pid := property(t, "MainPID")
 	echoes := r.pingDuring(t, func() {
 		r.configure(t, fourLines+`aqm = "pi"`)
@@ -163,8 +165,8 @@ func (r router) freeze(t *testing.T) {
 	rtts := echoes.RTTs()
 	stall := max(time.Duration(echoes.Lost())*pingInterval, rtts[len(rtts)-1])
 	t.Logf("a quiet link stalled for about %v", stall.Round(100*time.Millisecond))
-	if stall > 12*time.Second {
-		t.Error("that is twice what the unit allows")
+	if stall > 1500*time.Millisecond {
+		t.Error("that is over 1.5 s")
 	}
 }
 
