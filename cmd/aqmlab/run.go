@@ -1,10 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -22,12 +21,13 @@ import (
 )
 
 // engines lists the engines, the default first.
-var engines = []result.Engine{packetsim.Engine, fluid.Engine, kernel.Engine}
+var engines = []result.Engine{packetsim.Engine, fluid.Engine, fluid.PaperEngine, kernel.Engine}
 
 type runOptions struct {
 	engines   []string
 	json, csv bool
 	out       string
+	seeds     scenario.Seeds
 }
 
 func newRunCommand() *cobra.Command {
@@ -51,7 +51,7 @@ func newRunCommand() *cobra.Command {
   count = 40
   rtt = "80ms"
   path = ["a"]
-  tcp = "reno"            # or newreno, cubic, dctcp
+  tcp = "reno"            # or newreno, cubic, bbr, dctcp, prague
   ecn = true
 
 docs/lab.md describes every key.`,
@@ -62,6 +62,8 @@ docs/lab.md describes every key.`,
 	flags := command.Flags()
 	flags.StringSliceVar(&options.engines, "engine", engineNames()[:1],
 		"`NAME` of an engine, one of "+strings.Join(engineNames(), ", ")+"; repeat it to compare them")
+	flags.StringSliceVar(&options.seeds.Seed, "seed", nil, "use seed `N` in place of the file's; a list makes a run for each")
+	flags.StringVar(&options.seeds.Seeds, "seeds", "", "repeat each run with `N` seeds in a row, and give 95% intervals")
 	flags.BoolVar(&options.json, "json", false, "print JSON")
 	flags.BoolVar(&options.csv, "csv", false, "print the links' figures as CSV")
 	flags.StringVar(&options.out, "out", "", "write an HTML report with plots, JSON and CSV into `DIR`")
@@ -100,7 +102,7 @@ func runScenario(cmd *cobra.Command, path string, options *runOptions) error {
 	if err != nil {
 		return cli.Usage(err)
 	}
-	scenarios, err := scenario.Load(path)
+	scenarios, err := options.seeds.Load(path)
 	if err != nil {
 		return cli.Usage(err)
 	}
@@ -121,34 +123,21 @@ func runScenario(cmd *cobra.Command, path string, options *runOptions) error {
 	printWarnings(cmd.ErrOrStderr(), scenarios)
 
 	results, err := runWithProgress(cmd, jobs)
-	if err != nil {
+	if len(results) == 0 {
 		return err
+	}
+	if err != nil {
+		err = fmt.Errorf("%w; the output has the %d of %d runs that had finished", err, len(results), len(jobs))
 	}
 	write := report.WriteText
 	if options.json {
-		write = runner.WriteJSON
+		write = report.WriteJSON
 	} else if options.csv {
-		write = runner.WriteLinksCSV
+		write = report.WriteLinksCSV
 	}
-	if err := write(cmd.OutOrStdout(), results); err != nil || options.out == "" {
-		return err
-	}
-	if err := runner.WriteDirectory(options.out, results); err != nil {
-		return err
-	}
-	fmt.Fprintln(cmd.ErrOrStderr(), "Report:", filepath.Join(options.out, runner.ReportName))
-	return nil
-}
-
-// makeOutputDirectory comes before the runs, so that a bad path does not waste them.
-func makeOutputDirectory(path string) error {
-	if path == "" {
-		return nil
-	}
-	if err := os.MkdirAll(path, 0o777); err != nil {
-		return cli.Usage(fmt.Errorf("--out: %w", err))
-	}
-	return nil
+	return errors.Join(publish(cmd, options.out, report.PageName,
+		func() error { return report.New(results).WriteDirectory(options.out, results, results) },
+		func(w io.Writer) error { return write(w, results) }), err)
 }
 
 func printWarnings(w io.Writer, scenarios []*scenario.Scenario) {

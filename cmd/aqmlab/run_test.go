@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/csv"
 	"encoding/json"
 	"math"
@@ -8,8 +9,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"aqmd/internal/cli"
+	"aqmd/internal/lab/packetsim"
+	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/scenario"
 )
 
 // Twice the rate that the link carries: the buffer stays full and half is lost.
@@ -89,6 +94,48 @@ func TestRunCrossesSweepsWithEngines(t *testing.T) {
 	}
 }
 
+func TestSeedsGiveIntervalsAndTheJSONHasTheSettings(t *testing.T) {
+	out, _ := aqmlab("run", "--json", "--seed", "8", "--seeds", "3", scenarioFile(t, strings.Replace(overloaded, "taildrop", "pi", 1)))
+	var got struct {
+		Runs      []result.Result
+		Intervals []struct{ Seeds int }
+	}
+	if err := json.Unmarshal([]byte(out), &got); err != nil || len(got.Runs) != 3 || got.Intervals[0].Seeds != 3 {
+		t.Fatalf("%v: %s", err, out)
+	}
+	if last := got.Runs[2]; last.Seed != 10 || last.Links[0].Settings.Defaults != "paper" || last.Links[0].Settings.Params["a"] != "1.822e-05" {
+		t.Errorf("%+v", last)
+	}
+}
+
+func TestAnInterruptKeepsTheFinishedRuns(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer func(all []result.Engine) { engines = all }(engines)
+	stopping := packetsim.Engine
+	stopping.Exclusive = true
+	stopping.Run = func(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*result.Result, error) {
+		defer interrupt()
+		return packetsim.Engine.Run(ctx, s, progress)
+	}
+	engines = []result.Engine{stopping}
+
+	var out strings.Builder
+	root, directory := newRootCommand(), t.TempDir()
+	root.SetOut(&out)
+	root.SetArgs([]string{"run", "--seeds", "3", "--out", directory, scenarioFile(t, overloaded)})
+	err := root.ExecuteContext(ctx)
+	saved, _ := os.ReadFile(filepath.Join(directory, "links.csv"))
+	if err == nil || !strings.Contains(err.Error(), "1 of 3 runs") || !strings.Contains(out.String(), "100.00%") || !strings.Contains(string(saved), "seed=1") {
+		t.Errorf("%v\n%s\n%s", err, out.String(), saved)
+	}
+}
+
+func TestTheEstimateComesFromTheFirstSliver(t *testing.T) {
+	if got := timeLeft(2*time.Second, 1e-4); got != "about 5.6 h left" {
+		t.Error(got)
+	}
+}
+
 func TestBadUseExitsWithTwoAndPrintsNoResult(t *testing.T) {
 	good := scenarioFile(t, overloaded)
 	for name, args := range map[string][]string{
@@ -100,6 +147,9 @@ func TestBadUseExitsWithTwoAndPrintsNoResult(t *testing.T) {
 		"two formats":        {"run", good, "--json", "--csv"},
 		"out is a file":      {"run", good, "--out", good},
 		"unknown experiment": {"papers", "avq-9"},
+		"bad seed":           {"run", good, "--seed", "-1"},
+		"no seeds":           {"run", good, "--seeds", "0"},
+		"too few seeds":      {"papers", "avq-1", "--seeds", "4"},
 	} {
 		if out, status := aqmlab(args...); status != cli.ExitUsage || out != "" {
 			t.Errorf("%s: status %d, output %q", name, status, out)

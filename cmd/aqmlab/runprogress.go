@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"time"
 
@@ -16,12 +17,15 @@ import (
 )
 
 const (
-	barDelay    = 300 * time.Millisecond // a run that ends sooner shows nothing
-	barSteps    = 1000
-	logInterval = 10 * time.Second
+	barDelay = 300 * time.Millisecond // a run that ends sooner shows nothing
+	barSteps = 1000
+
+	firstLogLine = 2 * time.Second
+	logInterval  = 10 * time.Second
 )
 
 // runWithProgress shows a bar on a terminal, and elsewhere a line now and then.
+// With an error, it returns the runs that had finished.
 func runWithProgress(cmd *cobra.Command, jobs []runner.Job) ([]*result.Result, error) {
 	what := "1 run"
 	if len(jobs) > 1 {
@@ -29,29 +33,45 @@ func runWithProgress(cmd *cobra.Command, jobs []runner.Job) ([]*result.Result, e
 	}
 	progress := logProgress(cmd.ErrOrStderr(), what)
 	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		bar := progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(file), progressbar.OptionSetDescription(what),
-			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+		// The bar's own estimate needs a whole step, which in a long sweep takes minutes.
+		bar := progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(file), progressbar.OptionSetPredictTime(false),
+			progressbar.OptionSetWidth(30), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		defer func() { _ = bar.Clear() }()
 		start := time.Now()
 		progress = func(done float64) {
-			if time.Since(start) > barDelay {
+			if elapsed := time.Since(start); elapsed > barDelay {
+				bar.Describe(what + ", " + timeLeft(elapsed, done))
 				_ = bar.Set(int(done * barSteps))
 			}
 		}
 	}
 	results, err := runner.Run(cmd.Context(), jobs, progress)
 	if err != nil && cmd.Context().Err() != nil {
-		return nil, errors.New("interrupted")
+		err = errors.New("interrupted")
 	}
 	return results, err
 }
 
 func logProgress(w io.Writer, what string) result.Progress {
-	last := time.Now()
+	start, due := time.Now(), firstLogLine
 	return func(done float64) {
-		if time.Since(last) >= logInterval {
-			last = time.Now()
-			fmt.Fprintf(w, "%s: %.0f%% done\n", what, 100*done)
+		if elapsed := time.Since(start); elapsed >= due && done < 1 {
+			due = elapsed + logInterval
+			fmt.Fprintf(w, "%s: %.0f%% done, %s\n", what, 100*done, timeLeft(elapsed, done))
 		}
 	}
+}
+
+// timeLeft supposes that the rest goes as fast as what is done.
+func timeLeft(elapsed time.Duration, done float64) string {
+	left := elapsed.Seconds() * (1 - done) / done
+	switch {
+	case done <= 0:
+		return "starting"
+	case left < 100:
+		return fmt.Sprintf("about %.0f s left", math.Ceil(left))
+	case left < 100*60:
+		return fmt.Sprintf("about %.0f min left", left/60)
+	}
+	return fmt.Sprintf("about %.1f h left", left/3600)
 }

@@ -1,6 +1,7 @@
 package aqm
 
 import (
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -21,6 +22,17 @@ var (
 		DefaultText: "estimated",
 	}
 )
+
+// noMarginParam is no law's own, so no user can set it.
+var noMarginParam = Param{Name: "no margin"}
+
+// WithoutMargin makes a law leave its phase margin at 0, for a caller that reads
+// its state thousands of times: finding the margin costs as much as 200 packets.
+func (p Params) WithoutMargin() Params {
+	all := Params{noMarginParam.Name: {}}
+	maps.Copy(all, p)
+	return all
+}
 
 // tunedParams adds the settings of self-tuning to a law's own.
 func tunedParams(own ...Param) []Param { return append(own, selfTuneParam, flowsParam, rttParam) }
@@ -61,7 +73,7 @@ const (
 
 // A tuner estimates the operating point, in fixed memory, for a law's design rule.
 type tuner struct {
-	enabled              bool
+	enabled, noMargin    bool
 	givenFlows, givenRTT bool
 	flows                float64 // N
 	rtt                  float64 // R
@@ -73,6 +85,7 @@ type tuner struct {
 // newTuner is disabled when the user has set all of the law's gains.
 func newTuner(link Link, params Params, gains ...Param) tuner {
 	t := tuner{flows: 1, rtt: firstRTT, givenFlows: params.has(flowsParam), givenRTT: params.has(rttParam)}
+	t.noMargin = params.has(noMarginParam)
 	if t.givenFlows {
 		t.flows = params.number(flowsParam, link)
 	}
@@ -183,6 +196,9 @@ func (t *tuner) kept(seconds float64) float64 {
 
 // state appends the gauges that tunedGauges adds.
 func (t *tuner) state(values []float64, design tune.Design, link Link) []float64 {
+	if t.noMargin {
+		return append(values, t.flows, t.rtt, 0)
+	}
 	return append(values, t.flows, t.rtt, design.Loop(t.estimate(link)).Margins().Phase)
 }
 

@@ -47,8 +47,13 @@ func (d VRC) Loop(p Point) Loop {
 // RouthHurwitz is the paper's stability test. It stands 1/(1 + sR) in for the
 // delay, which never lags by more than 90°, so it passes some loops that oscillate.
 func (d VRC) RouthHurwitz(p Point) bool {
-	a1, a2, a3, a4 := d.coefficients(p)
-	c4, c3, c2 := p.RTT, 1+p.RTT*a1, a1+a2
-	second := c3*c2 - c4*a3
-	return a4 > 0 && second > 0 && second*a3 > c3*c3*a4
+	proportional, integral, derivative := d.PID()
+	return integral > 0 && integral < VRCIntegralLimit(p, proportional, derivative)
+}
+
+// VRCIntegralLimit is the K_I below which RouthHurwitz passes. It is not above 0 where K_P is already too high.
+func VRCIntegralLimit(p Point, proportional, derivative float64) float64 {
+	tau1, tau2 := vrcPlant(p)
+	c4, c3, c2 := p.RTT, 1+p.RTT*tau1, 2*tau1+derivative*tau2
+	return (c3*c2 - c4*proportional*tau2) * proportional / (c3 * c3)
 }

@@ -61,7 +61,7 @@ func newQueue(s *scenario.Scenario, index int, plain bool) queue {
 	if plain {
 		q.config.Params = plainParams(settings, q.config.LawLink())
 	}
-	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), q.config.Params)
+	q.law, _ = aqm.NewFluid(settings.Law, q.config.LawLink(), q.config.Params.WithoutMargin())
 	q.adaptive, _ = q.law.(aqm.Adaptive)
 	q.adoptRate()
 	return q

@@ -17,17 +17,20 @@ func TestAgreement(t *testing.T) {
 	kerneltest.Require(t)
 	t.Setenv("AQMD", kerneltest.Daemon(t))
 	for _, sender := range []struct {
-		tcp            string
+		tcp, mode      string
 		flows, buffers int // the buffer counts round trips
-	}{{"bbr", 1, 4}, {"bbr", 4, 4}, {"cubic", 1, 1}, {"reno", 4, 1}} {
+	}{
+		// A lone BBR flow takes any unevenness in timing for spare capacity, so it gets the kernel's own shaper.
+		{"bbr", "observe", 1, 4}, {"bbr", "shape", 4, 4}, {"cubic", "shape", 1, 1}, {"reno", "shape", 4, 1},
+	} {
 		for _, mbit := range []int{10, 50} {
 			for _, ms := range []int{20, 80} {
 				t.Run(fmt.Sprintf("%dx%s/%dmbit,%dms", sender.flows, sender.tcp, mbit, ms), func(t *testing.T) {
 					compareEngines(t, fmt.Sprintf(`duration = "22s"
 						warmup = "6s"
-						link = { rate = "%dmbit", aqm = "taildrop", buffer = "%dms" }
+						link = { rate = "%dmbit", aqm = "taildrop", buffer = "%dms", mode = %q }
 						flows = { count = %d, rtt = "%dms", tcp = %q, sack = true, delayed_ack = true }`,
-						mbit, sender.buffers*ms, sender.flows, ms, sender.tcp))
+						mbit, sender.buffers*ms, sender.mode, sender.flows, ms, sender.tcp))
 				})
 			}
 		}

@@ -46,6 +46,7 @@ func newPort(sim *simulation, index int) *port {
 	p.line = newPipe(sim, forward)
 
 	config := sim.scenario.LinkConfig(index)
+	config.Params = config.Params.WithoutMargin()
 	if settings.Mode != link.Shape {
 		p.gate = link.New(config)
 		config = modemConfig(settings, sim.scenario.Packet)

@@ -10,29 +10,38 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"aqmd/internal/lab/result"
+	"aqmd/internal/lab/scenario"
 )
 
-// runs are an experiment's results in the order of its sweep. Claims are about the first link.
-type runs []*result.Result
+// runs are an experiment's results in the order of its sweep, each with all its seeds. Claims are about the first link.
+type runs []result.Group
 
-// of returns the runs of one law, a run for each load.
-func (rs runs) of(law string) runs {
-	return slices.DeleteFunc(slices.Clone(rs), func(r *result.Result) bool { return r.Scenario.Links[0].Law.Name != law })
+// of returns the runs that answer to every word of name: each is a law, an engine, or a setting such as "gamma=1".
+func (rs runs) of(name string) runs {
+	return slices.DeleteFunc(slices.Clone(rs), func(g result.Group) bool {
+		known := append(strings.Fields(g.Settings().String()), g[0].Engine, g[0].Links[0].Settings.Law)
+		return slices.ContainsFunc(strings.Fields(name), func(word string) bool { return !slices.Contains(known, word) })
+	})
 }
 
 // A metric is a figure of a run, and how to write it.
 type metric struct {
 	of     func(*result.Result) float64
-	format string
+	digits int
+	unit   string
+	// never, unless 0, is what a time is cut off at.
+	never float64
 }
 
 var (
-	queue       = metric{func(r *result.Result) float64 { return r.Links[0].QueueMean }, "%.1f"}
-	queueSD     = metric{func(r *result.Result) float64 { return r.Links[0].QueueSD }, "%.1f"}
-	utilization = metric{func(r *result.Result) float64 { return r.Links[0].Utilization }, "%.3f"}
-	loss        = metric{func(r *result.Result) float64 { return 100 * r.Links[0].Loss }, "%.2f%%"}
-	delay       = metric{func(r *result.Result) float64 { return 1000 * r.Links[0].DelayMean }, "%.0f ms"}
-	goodput     = metric{totalMegabits, "%.2f"}
+	queue       = metric{of: func(r *result.Result) float64 { return r.Links[0].QueueMean }, digits: 1}
+	queueSD     = metric{of: func(r *result.Result) float64 { return r.Links[0].QueueSD }, digits: 1}
+	swing       = metric{of: func(r *result.Result) float64 { return queueSD.of(r) / max(queue.of(r), 1) }, digits: 2}
+	peak        = metric{of: func(r *result.Result) float64 { return slices.Max(r.Links[0].Queue) }}
+	utilization = metric{of: func(r *result.Result) float64 { return 100 * r.Links[0].Utilization }, digits: 2, unit: "%"}
+	loss        = metric{of: func(r *result.Result) float64 { return 100 * r.Links[0].Loss }, digits: 3, unit: "%"}
+	delay       = metric{of: func(r *result.Result) float64 { return 1000 * r.Links[0].DelayMean }, digits: 1, unit: " ms"}
+	goodput     = metric{of: totalMegabits, digits: 2, unit: " Mbit/s"}
 )
 
 func totalMegabits(r *result.Result) float64 {
@@ -43,85 +52,82 @@ func totalMegabits(r *result.Result) float64 {
 	return total
 }
 
-func (rs runs) values(m metric) []float64 {
-	values := make([]float64, len(rs))
-	for i, r := range rs {
-		values[i] = m.of(r)
-	}
-	return values
-}
-
-func (m metric) list(values ...float64) string {
-	texts := make([]string, len(values))
-	for i, value := range values {
-		if texts[i] = fmt.Sprintf(m.format, value); math.IsInf(value, 1) {
-			texts[i] = "never"
+// estimates has one for each metric of each run.
+func (rs runs) estimates(metrics ...metric) (all []estimate) {
+	for _, g := range rs {
+		for _, m := range metrics {
+			all = append(all, g.Estimate(func(r *result.Result) *float64 { return new(m.of(r)) }))
 		}
 	}
-	return strings.Join(texts, ", ")
+	return all
 }
 
-// show writes a metric of some laws, as "avq 9.1, 9.8; pi 80.2, 94.0".
-func (rs runs) show(m metric, laws ...string) string {
-	parts := make([]string, len(laws))
-	for i, law := range laws {
-		parts[i] = law + " " + m.list(rs.of(law).values(m)...)
+// one is the estimate of the first run that answers to name.
+func (rs runs) one(m metric, name string) estimate { return rs.of(name).estimates(m)[0] }
+
+// list writes estimates as "9.1±0.2, 9.8±0.3 ms".
+func (m metric) list(estimates ...estimate) string {
+	texts := make([]string, len(estimates))
+	for i, e := range estimates {
+		texts[i] = fmt.Sprintf("%.*f", m.digits, e.Mean)
+		switch {
+		case m.never > 0 && e.Mean == m.never:
+			texts[i] = "over " + texts[i]
+		case e.Margin >= math.Pow10(-m.digits)/2:
+			texts[i] += fmt.Sprintf("±%.*f", m.digits, e.Margin)
+		}
+	}
+	return strings.Join(texts, ", ") + m.unit
+}
+
+// show writes a metric of the runs of some names, as "avq 9.1, 9.8; pi 80.2, 94.0".
+func (rs runs) show(m metric, names ...string) string {
+	parts := make([]string, len(names))
+	for i, name := range names {
+		parts[i] = strings.NewReplacer(scenario.TuningKey+"=", "", designKey+"=", "").Replace(name) + " " + m.list(rs.of(name).estimates(m)...)
 	}
 	return strings.Join(parts, "; ")
 }
 
-// loadsWhere counts the loads at which a law stands in a relation to every rival.
-func (rs runs) loadsWhere(m metric, law string, relation func(own, rival float64) bool, rivals ...string) int {
-	count := 0
-	for load, own := range rs.of(law).values(m) {
-		if !slices.ContainsFunc(rivals, func(rival string) bool { return !relation(own, m.of(rs.of(rival)[load])) }) {
-			count++
-		}
+// versus sets the runs of a name against those of each rival, load by load.
+func (rs runs) versus(m metric, name string, holds relation, rivals ...string) (verdicts []Verdict) {
+	for _, rival := range rivals {
+		verdicts = append(verdicts, pairwise(rs.of(name).estimates(m), holds, rs.of(rival).estimates(m))...)
 	}
-	return count
+	return verdicts
 }
 
-// always reports whether the relation holds at every load.
-func (rs runs) always(m metric, law string, relation func(own, rival float64) bool, rivals ...string) bool {
-	return rs.loadsWhere(m, law, relation, rivals...) == len(rs.of(law))
+// compared is the finding for a claim that some runs stand in a relation to their rivals at every load.
+func (rs runs) compared(claim, test string, m metric, name string, holds relation, rivals ...string) Finding {
+	return finding(claim, test, rs.show(m, append([]string{name}, rivals...)...), rs.versus(m, name, holds, rivals...)...)
 }
 
-// compared is the finding for a claim that a law stands in a relation to its rivals at every load.
-func (rs runs) compared(claim, test string, m metric, law string, relation func(own, rival float64) bool, rivals ...string) Finding {
-	return Finding{claim, test, rs.show(m, append([]string{law}, rivals...)...), rs.always(m, law, relation, rivals...)}
+// between cuts a series to a period given in seconds.
+func between(r *result.Result, series []float64, from, to int) []float64 {
+	return r.Between(series, time.Duration(from)*time.Second, time.Duration(to)*time.Second)
 }
 
-func below(own, rival float64) bool { return own < rival }
-func above(own, rival float64) bool { return own > rival }
-
-// allNear reports whether every value is within a distance of level.
-func allNear(level, distance float64, values ...float64) bool {
-	return !slices.ContainsFunc(values, func(value float64) bool { return !(math.Abs(value-level) <= distance) })
-}
-
-// meanQueue is over a period given in seconds.
-func meanQueue(r *result.Result, from, to int) float64 {
-	return stat.Mean(r.Between(r.Links[0].Queue, time.Duration(from)*time.Second, time.Duration(to)*time.Second), nil)
+// queueIn is the mean queue over a period given in seconds.
+func queueIn(from, to int) metric {
+	return metric{digits: 1, of: func(r *result.Result) float64 { return stat.Mean(between(r, r.Links[0].Queue, from, to), nil) }}
 }
 
 // settlingWindow, in seconds, averages out the sawtooth of TCP.
 const settlingWindow = 5
 
-// settling is the time from a period's start until the queue's means over
-// settlingWindow first come within a distance of level and stay for three
-// windows. It is infinite if they do not.
+// settling is the time from a period's start until the queue's means over three
+// windows in a row are within a distance of level. It is the whole period if they never are.
 func settling(from, to int, level func(*result.Result) float64, distance float64) metric {
 	const windows = 3
-	return metric{format: "%.0f s", of: func(r *result.Result) float64 {
-		inside := 0
-		for end := from + settlingWindow; end <= to; end += settlingWindow {
-			if inside++; !allNear(level(r), distance, meanQueue(r, end-settlingWindow, end)) {
-				inside = 0
-			}
-			if inside == windows {
-				return float64(end - from - windows*settlingWindow)
+	never := float64(to - from)
+	return metric{unit: " s", never: never, of: func(r *result.Result) float64 {
+		wanted := level(r)
+		away := func(start int) bool { return math.Abs(queueIn(start, start+settlingWindow).of(r)-wanted) > distance }
+		for start := from; start+windows*settlingWindow <= to; start++ {
+			if !slices.ContainsFunc([]int{start, start + settlingWindow, start + 2*settlingWindow}, away) {
+				return float64(start - from)
 			}
 		}
-		return math.Inf(1)
+		return never
 	}}
 }

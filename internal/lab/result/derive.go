@@ -111,3 +111,11 @@ func (l *Link) RecordState(point int, values []float64) {
 		}
 	}
 }
+
+// Gauge is the series of one value of the link's law, or nil if it has none that moved.
+func (l *Link) Gauge(name string) []float64 {
+	if i := slices.IndexFunc(l.State, func(g Gauge) bool { return g.Name == name }); i >= 0 {
+		return l.State[i].Series
+	}
+	return nil
+}

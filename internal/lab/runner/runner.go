@@ -1,10 +1,11 @@
-// Package runner runs scenarios on engines, on all cores, and exports their results.
+// Package runner runs scenarios on engines, on all cores.
 package runner
 
 import (
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -43,7 +44,8 @@ func (j Job) explain(err error) error {
 }
 
 // Run returns the jobs' results in their order. The models share all cores, and
-// then each exclusive job has the machine to itself.
+// then each exclusive job has the machine to itself. With an error, it returns
+// those that had finished.
 func Run(ctx context.Context, jobs []Job, progress result.Progress) ([]*result.Result, error) {
 	results := make([]*result.Result, len(jobs))
 	total := tally{done: make([]float64, len(jobs)), report: progress}
@@ -57,19 +59,21 @@ func Run(ctx context.Context, jobs []Job, progress result.Progress) ([]*result.R
 			if job.Engine.Exclusive != phase.exclusive {
 				continue
 			}
-			group.Go(func() (err error) {
+			group.Go(func() error {
 				if err := ctx.Err(); err != nil {
 					return err
 				}
-				if results[i], err = job.Engine.Run(ctx, job.Scenario, func(done float64) { total.set(i, done) }); err != nil {
+				r, err := job.Engine.Run(ctx, job.Scenario, func(done float64) { total.set(i, done) })
+				if err != nil {
 					return job.explain(err)
 				}
+				results[i] = r
 				total.set(i, 1)
 				return nil
 			})
 		}
 		if err := group.Wait(); err != nil {
-			return nil, err
+			return slices.DeleteFunc(results, func(r *result.Result) bool { return r == nil }), err
 		}
 	}
 	return results, nil

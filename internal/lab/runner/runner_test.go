@@ -78,10 +78,16 @@ func TestAFailureNamesItsRunAndStopsTheRest(t *testing.T) {
 	}
 }
 
-func TestCSVKeepsNamesAsText(t *testing.T) {
-	var text strings.Builder
-	err := WriteLinksCSV(&text, []*result.Result{{Engine: "packet", Links: []result.Link{{Name: `=cmd("a,b")`, QueueMean: 1.5}}}})
-	if want := `packet,,"'=cmd(""a,b"")",1.5,0,0,0,0,0` + "\n"; err != nil || !strings.HasSuffix(text.String(), want) {
-		t.Errorf("%q, %v", text.String(), err)
+func TestFinishedRunsOutliveAnInterrupt(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	engine := fakeEngine("real", true, func(ctx context.Context, s *scenario.Scenario) error {
+		if s == sweep[1] {
+			interrupt()
+		}
+		return ctx.Err()
+	})
+	jobs, _ := Plan([]result.Engine{engine}, sweep)
+	if results, err := Run(ctx, jobs, result.NoProgress); !errors.Is(err, context.Canceled) || len(results) != 1 || results[0].Label != "n=1" {
+		t.Errorf("got %v, %v", results, err)
 	}
 }

@@ -13,6 +13,7 @@ import (
 type Setting struct {
 	Name  string `json:"name"`
 	Value string `json:"value"`
+	OfLaw bool   `json:"-"` // it is a law, or a law's parameter
 }
 
 // The settings that reports treat apart from the others.
@@ -179,7 +180,7 @@ func (s *sweep) settings() Settings {
 		if slices.ContainsFunc(s.axes, func(other *axis) bool { return other != a && other.key == a.key && other.used() }) {
 			name = strings.TrimPrefix(a.owner+"."+name, ".")
 		}
-		settings = append(settings, Setting{name, strings.Join(strings.Fields(a.values[a.index]), "")})
+		settings = append(settings, Setting{name, strings.Join(strings.Fields(a.values[a.index]), ""), a.isParam || a.key == LawKey})
 	}
 	return settings
 }
