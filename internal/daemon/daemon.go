@@ -18,6 +18,7 @@ import (
 	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/daemon/metrics"
 	"aqmd/internal/daemon/status"
+	"aqmd/internal/datapath"
 )
 
 // tick is how often the daemon looks at its table and interfaces. Polling needs
@@ -84,7 +85,8 @@ func Run(ctx context.Context, options Options) (err error) {
 	defer cancel()
 	go d.service.feedWatchdog(ctx)
 
-	ticker := time.NewTicker(tick)
+	// Ticks fall on the paths' renewals, as waking costs an idle daemon more than its work.
+	ticker := time.NewTimer(datapath.UntilNext(tick))
 	defer ticker.Stop()
 	for {
 		select {
@@ -95,6 +97,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		case <-options.Reload:
 			err = d.reload(options.Load)
 		case <-ticker.C:
+			ticker.Reset(datapath.UntilNext(tick))
 			d.sample()
 		}
 		if err != nil {

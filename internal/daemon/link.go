@@ -70,7 +70,7 @@ func (l *managedLink) framing() ratemeter.Framing {
 func (l *managedLink) rules() firewall.Link {
 	return firewall.Link{Feed: l.feed(l.queue), Selection: firewall.Selection{
 		Rate: l.Rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(),
-		InVRF: l.device.inVRF, Bridge: l.device.bridge, Leased: l.lease.Err() == nil,
+		InVRF: l.device.inVRF, Bridge: l.device.bridge, Streams: l.unqueued.streams, Leased: l.lease.Err() == nil,
 	}}
 }
 

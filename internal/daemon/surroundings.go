@@ -12,8 +12,8 @@ import (
 	"aqmd/internal/link"
 )
 
-// routesPeriod is how often the routes are read. They serve only advice.
-const routesPeriod = 5 * time.Second
+// The routes serve only advice, so they are read seldom once each link is known to be in its place.
+const doubtfulRoutesPeriod, settledRoutesPeriod = 5 * time.Second, time.Minute
 
 // surroundings is what the daemon knows of the network beyond its links' interfaces.
 type surroundings struct {
@@ -29,7 +29,11 @@ func (d *daemon) watchRoutes() {
 		return
 	}
 	exits, err := netdev.FindExits(d.devices) // after an error there is only no advice
-	s.exits, s.exitsDue, s.tooManyRoutes = exits, d.now()+routesPeriod, errors.Is(err, netdev.ErrTooManyRoutes)
+	s.exits, s.tooManyRoutes = exits, errors.Is(err, netdev.ErrTooManyRoutes)
+	s.exitsDue = d.now() + settledRoutesPeriod
+	if slices.ContainsFunc(d.links, func(l *managedLink) bool { return !l.parent.FacesStated && !exits.Has(l.iface) }) {
+		s.exitsDue = d.now() + doubtfulRoutesPeriod
+	}
 }
 
 // misplaced warns of a link on an interface that seems not to face the modem, or is empty.

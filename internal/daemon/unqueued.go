@@ -10,12 +10,16 @@ type unqueuedCount struct {
 	packets, bytes uint64 // that used the line, as on the wire
 	exemptBytes    uint64
 	last           firewall.Tally
+	streams        bool // enough has arrived to be worth counting exactly
 }
 
 func (u *unqueuedCount) update(next firewall.Tally, framing ratemeter.Framing, mtu int) {
 	packets, bytes := onTheWire(u.last.Unqueued, next.Unqueued, framing, mtu)
 	_, exemptBytes := onTheWire(u.last.Exempt, next.Exempt, framing, mtu)
-	*u = unqueuedCount{u.packets + packets, u.bytes + bytes, u.exemptBytes + exemptBytes, next}
+	u.packets += packets
+	u.bytes += bytes
+	u.exemptBytes += exemptBytes
+	u.last = next
 }
 
 // onTheWire estimates what came between two readings of a counter, which knows
@@ -29,13 +33,20 @@ func onTheWire(from, to firewall.Count, framing ratemeter.Framing, mtu int) (pac
 	return packets, packets*uint64(framing.WireSize(int(lengths/packets))) + lengths%packets
 }
 
-// mostUnqueued is the share of a link that unqueued traffic can claim. It cannot
-// be slowed, and making room for all of a flood would shut everyone else out.
-const mostUnqueued = 0.8
+// Shares of a link's rate.
+const (
+	// mostUnqueued is the most that unqueued traffic can claim. It cannot be
+	// slowed, and making room for all of a flood would shut everyone else out.
+	mostUnqueued = 0.8
+	// Below leastStream it matters little that each copy of a multicast packet counts.
+	leastStream = 0.01
+)
 
 // makeRoom tells the path to expect the unqueued traffic of the last tick again.
 func (l *managedLink) makeRoom(from, to reading) {
 	if elapsed := to.at - from.at; elapsed > tick/2 {
-		l.path.SetUnqueued(min(bitRate(to.unqueuedBytes-from.unqueuedBytes, elapsed), mostUnqueued*l.Rate))
+		rate := bitRate(to.unqueuedBytes-from.unqueuedBytes, elapsed)
+		l.path.SetUnqueued(min(rate, mostUnqueued*l.Rate))
+		l.unqueued.streams = l.unqueued.streams || l.downstream() && rate > leastStream*l.Rate
 	}
 }

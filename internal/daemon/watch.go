@@ -78,6 +78,9 @@ func (d *daemon) watchTable() error {
 func (d *daemon) sample() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if slices.ContainsFunc(d.links, func(l *managedLink) bool { return l.traffic.latest > 0 }) {
+		d.table.WatchConntrack()
+	}
 	d.refresh()
 	for _, l := range d.links {
 		l.sample(d.now())

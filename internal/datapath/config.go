@@ -27,7 +27,7 @@ type Config struct {
 	DropOnly bool
 	// FacesLAN puts the hosts beyond the interface, so that they receive what leaves by it.
 	FacesLAN bool
-	// Renew, unless nil, is called each RenewalPeriod in which every loop turns. It must not wait.
+	// Renew, unless nil, is called each RenewalPeriod in which no loop is stuck. Only Start reads it.
 	Renew func()
 }
 

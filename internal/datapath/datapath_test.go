@@ -85,11 +85,11 @@ func (q *endlessQueue) Close() error             { return nil }
 
 // pathOver returns a path whose loops have not been started.
 func pathOver(t testing.TB, config Config, queues ...verdict.Queue) *Path {
-	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), config: config}
+	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}), config: config}
 	p.shared.start(config.Link)
 	for _, queue := range queues {
 		p.add(queue)
-		p.loops[len(p.loops)-1].configure(&config, p.key, nil)
+		p.loops[len(p.loops)-1].configure(&config, p.key)
 	}
 	t.Cleanup(func() { must(t, p.Stop()) })
 	return p

@@ -1,40 +1,39 @@
 package datapath
 
 import (
-	"sync"
+	"slices"
 	"time"
 )
 
-// RenewalPeriod is how often a path whose loops all turn calls Config.Renew.
+// RenewalPeriod is how often a path whose loops keep up calls Config.Renew.
 const RenewalPeriod = 500 * time.Millisecond
 
-// All loops count their periods from here, so that an idle process wakes once for all of them.
+// All periods count from here, so that an idle process wakes once for all its work.
 var firstPeriod = time.Now()
 
-func untilNextPeriod() time.Duration { return RenewalPeriod - time.Since(firstPeriod)%RenewalPeriod }
+// UntilNext is the time to the next multiple of period.
+func UntilNext(period time.Duration) time.Duration { return period - time.Since(firstPeriod)%period }
 
-// A rollCall collects the loops that have turned since the last renewal.
-type rollCall struct {
-	mu      sync.Mutex
-	renew   func()
-	present []bool
-	missing int
+func (p *Path) keepRenewing(renew func()) {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-p.closed:
+			return
+		case <-timer.C:
+		}
+		// Waking an idle loop would cost more than all else that an idle daemon does.
+		if p.idle() || p.Alive(RenewalPeriod) {
+			renew()
+		}
+		timer.Reset(UntilNext(RenewalPeriod))
+	}
 }
 
-func newRollCall(loops int, renew func()) *rollCall {
-	return &rollCall{renew: renew, present: make([]bool, loops), missing: loops}
-}
-
-func (r *rollCall) answer(loop int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if !r.present[loop] {
-		r.present[loop] = true
-		r.missing--
-	}
-	if r.missing == 0 {
-		r.renew()
-		clear(r.present)
-		r.missing = len(r.present)
-	}
+// idle reports that no packet waits for any loop.
+func (p *Path) idle() bool {
+	p.control.Lock()
+	defer p.control.Unlock()
+	return len(p.loops) > 0 && !slices.ContainsFunc(p.loops, func(l *loop) bool { return l.queue.Unread() || !l.resting.Load() })
 }

@@ -19,26 +19,21 @@ type loop struct {
 	mark     uint32
 	dropOnly bool
 	batch    batch
-	busy     bool   // the last turn brought packets, so the next Wait is brief
 	marksOut uint64 // marks set since the kernel's queue was last found empty
 
-	index    int
-	rollCall *rollCall     // nil where nothing is to be renewed
-	answerAt time.Duration // on the link's clock
-
-	halted atomic.Bool
-	turns  atomic.Uint32
+	halted  atomic.Bool
+	resting atomic.Bool // it holds no packet, and waits for one
+	turns   atomic.Uint32
 }
 
-func newLoop(s *shared, queue verdict.Queue, index int) *loop {
-	return &loop{shared: s, queue: queue, index: index, batch: batch{arrivals: make([]link.Packet, verdict.BatchSize)}}
+func newLoop(s *shared, queue verdict.Queue) *loop {
+	return &loop{shared: s, queue: queue, batch: batch{arrivals: make([]link.Packet, verdict.BatchSize)}}
 }
 
-func (l *loop) configure(config *Config, key packet.Key, rollCall *rollCall) {
+func (l *loop) configure(config *Config, key packet.Key) {
 	l.parser = packet.NewParser(packet.Config{
 		Key: key, ToHost: config.Link.Downstream != config.FacesLAN, MTU: config.MTU, Framing: config.Framing,
 	})
-	l.rollCall, l.answerAt = rollCall, 0
 	l.mark = config.Mark
 	l.dropOnly = config.DropOnly
 	if config.Rewrite || config.DropOnly {
@@ -50,14 +45,12 @@ func (l *loop) configure(config *Config, key packet.Key, rollCall *rollCall) {
 
 func (l *loop) run() error {
 	for !l.halted.Load() {
+		l.resting.Store(false)
 		if err := l.turn(); err != nil {
 			return err
 		}
 		l.turns.Add(1)
-		if l.rollCall != nil && l.batch.now >= l.answerAt {
-			l.rollCall.answer(l.index)
-			l.answerAt = l.batch.now + untilNextPeriod()
-		}
+		l.resting.Store(!l.batch.holding)
 		if err := l.queue.Wait(l.patience()); err != nil {
 			return err
 		}
@@ -70,7 +63,6 @@ func (l *loop) turn() error {
 	if err != nil {
 		return err
 	}
-	l.busy = len(packets) > 0
 	l.describe(packets)
 	l.excuseOwnMarks(len(packets) < verdict.BatchSize)
 	if err := l.answer(); err != nil || !l.batch.holding || len(packets) < 2 {
@@ -124,17 +116,10 @@ func (l *loop) describe(packets []verdict.Packet) {
 
 // patience is how long the loop may wait for a packet.
 func (l *loop) patience() time.Duration {
-	b := &l.batch
-	switch {
-	case b.holding && l.rollCall != nil:
-		return max(0, min(b.due, l.answerAt)-b.now)
-	case b.holding:
-		return max(0, b.due-b.now)
-	case l.rollCall != nil && !l.busy:
-		return max(0, l.answerAt-b.now)
-	default:
+	if !l.batch.holding {
 		return verdict.Forever
 	}
+	return max(0, l.batch.due-l.batch.now)
 }
 
 // flush releases the held packets of a halted loop. Only a path with one loop holds any.

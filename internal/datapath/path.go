@@ -27,9 +27,11 @@ var (
 
 // A Path is a running link. Its methods are safe for concurrent use.
 type Path struct {
-	shared shared
-	key    packet.Key
-	failed chan error
+	shared   shared
+	key      packet.Key
+	failed   chan error
+	closed   chan struct{}
+	renewing sync.WaitGroup
 
 	// control guards the rest. To change a loop, its holder first halts them all.
 	control sync.Mutex
@@ -43,7 +45,7 @@ func Start(config Config) (*Path, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), config: config}
+	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}), config: config}
 	askForShortSlices()
 	p.shared.start(config.Link)
 	for index := range config.loops() {
@@ -54,6 +56,9 @@ func Start(config Config) (*Path, error) {
 		p.add(queue)
 	}
 	p.resume()
+	if config.Renew != nil {
+		p.renewing.Go(func() { p.keepRenewing(config.Renew) })
+	}
 	return p, nil
 }
 
@@ -156,7 +161,11 @@ func (p *Path) Alive(timeout time.Duration) bool {
 			if left <= 0 {
 				return false
 			}
-			time.Sleep(min(pause, left))
+			select {
+			case <-p.closed:
+				return false
+			case <-time.After(min(pause, left)):
+			}
 		}
 	}
 	return len(loops) > 0
@@ -168,6 +177,7 @@ func (p *Path) Failed() <-chan error { return p.failed }
 // Stop releases held packets, accepts unread ones and unbinds. Remove the queue
 // rule first, or give it the bypass flag. A second call does nothing.
 func (p *Path) Stop() error {
+	defer p.renewing.Wait() // after the unlock, which it may be waiting for
 	p.control.Lock()
 	defer p.control.Unlock()
 	if len(p.loops) == 0 {
@@ -179,16 +189,12 @@ func (p *Path) Stop() error {
 
 func (p *Path) add(queue verdict.Queue) {
 	verdict.AddProcessors(1)
-	p.loops = append(p.loops, newLoop(&p.shared, queue, len(p.loops)))
+	p.loops = append(p.loops, newLoop(&p.shared, queue))
 }
 
 func (p *Path) resume() {
-	var rollCall *rollCall
-	if p.config.Renew != nil {
-		rollCall = newRollCall(len(p.loops), p.config.Renew)
-	}
 	for _, l := range p.loops {
-		l.configure(&p.config, p.key, rollCall)
+		l.configure(&p.config, p.key)
 		p.running.Go(func() {
 			if err := l.run(); err != nil {
 				p.fail(err)
@@ -221,6 +227,7 @@ func (p *Path) close() (err error) {
 	}
 	verdict.AddProcessors(-len(p.loops))
 	p.loops = nil
+	close(p.closed)
 	return err
 }
 

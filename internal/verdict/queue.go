@@ -72,14 +72,15 @@ type Decision struct {
 	Action Action
 }
 
-// A Queue is one bound kernel queue. One goroutine uses it at a time, but any may call Wake.
+// A Queue is one bound kernel queue. One goroutine uses it at a time, but any may call Wake and Unread.
 type Queue interface {
 	// Wait returns once a packet is ready, Wake is called or the timeout passes. It
 	// may return early, or a quarter of a millisecond late, to gather a batch.
-	// After a Receive that brought packets, even Forever ends within milliseconds.
 	Wait(timeout time.Duration) error
 	// Wake ends the current Wait, or the next one.
 	Wake()
+	// Unread reports whether Receive would find anything.
+	Unread() bool
 	// Receive returns the packets that are ready, oldest first, without waiting.
 	Receive() ([]Packet, error)
 	// Send passes packets on in the order given, which need not be the order of arrival.

@@ -91,6 +91,12 @@ func (s *socket) Wait(timeout time.Duration) error {
 	return nil
 }
 
+// Unread implements Queue.
+func (s *socket) Unread() bool {
+	ready, err := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, 0)
+	return ready > 0 || err != nil
+}
+
 // Wake implements Queue.
 func (s *socket) Wake() {
 	var one [8]byte

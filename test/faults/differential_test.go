@@ -129,6 +129,7 @@ func (a *arrivals) settled() []string {
 
 // record notes what reaches conn. With a socket to answer from, it also sends each datagram back.
 func (a *arrivals) record(name string, conn, answerFrom *net.UDPConn) *net.UDPConn {
+	a.must(conn.SetDeadline(time.Time{}))
 	go func() {
 		buffer := make([]byte, 1<<16)
 		for n, from, err := conn.ReadFromUDPAddrPort(buffer); err == nil; n, from, err = conn.ReadFromUDPAddrPort(buffer) {

@@ -75,9 +75,11 @@ func TestOtherTrafficMakesRoomForMulticast(t *testing.T) {
 	for name, lines := range map[string]string{"virtual": "", "shape": `mode = "shape"`} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			// With no bottleneck, nothing but aqmd can slow the download.
+			// With no bottleneck, nothing but aqmd can slow the download. The router itself
+			// watches, as not every kernel can route multicast.
 			r := newRouter(t, testbed.Topology{RTT: 10 * time.Millisecond})
-			r.start(wan("", "10mbit", lines))
+			r.start(wan("", "10mbit", "local = true", lines))
+			r.join(r.Router, testbed.WAN, groups[false])
 			r.broadcastTV(6e6)
 			flows := []*testbed.Flow{r.bulk(testbed.TCP{Down: true, ECN: true}), r.bulk(testbed.TCP{Down: true})}
 			read := func() (download, stream float64) {

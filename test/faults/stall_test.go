@@ -4,6 +4,7 @@ package faults
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -95,8 +96,8 @@ func TestAStallEndsByItselfAndManagingResumes(t *testing.T) {
 
 			r.signal(syscall.SIGCONT)
 			pings.expectNoLoss()
-			r.expectManaged()
 			r.awaitWarning("bypass", "stalled")
+			r.expectManaged()
 		})
 	}
 }
@@ -107,6 +108,11 @@ func TestOneStuckLoopOfSeveralEndsTheQueueing(t *testing.T) {
 	r := newRouter(t, testbed.Topology{Hosts: hosts})
 	r.start(wan("100mbit", "", "queues = 2"))
 	release := r.stopOneLoop()
+	for host := range hosts {
+		r.send(r.udpSocket(r.Client, func() (*net.UDPConn, error) {
+			return net.DialUDP("udp", &net.UDPAddr{IP: testbed.ClientAddr(host, false).AsSlice()}, &net.UDPAddr{IP: testbed.ServerAddr(false).AsSlice(), Port: 9})
+		}), nil)
+	}
 	time.Sleep(2 * firewall.LeaseTime)
 	for host := range hosts {
 		r.run(r.Client, "ping", "-c1", "-W5", "-I", testbed.ClientAddr(host, false).String(), testbed.ServerAddr(false).String())

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -15,7 +16,7 @@ import (
 	"aqmd/internal/ecn"
 )
 
-// routeMulticast forwards a source's group from wan to lan, as igmpproxy would, until the test ends.
+// routeMulticast forwards a source's group from wan to lan and to a second network, as igmpproxy would, until the test ends.
 func (r *router) routeMulticast(source, group netip.Addr) {
 	r.t.Helper()
 	const initialise, addInterface, addRoute = 200, 202, 204 // MRT_INIT and so on, alike for both families
@@ -34,7 +35,7 @@ func (r *router) routeMulticast(source, group netip.Addr) {
 		r.must(unix.SetsockoptString(fd, level, option, string(value)))
 	}
 	r.must(unix.SetsockoptInt(fd, level, initialise, 1))
-	for number, name := range []string{testbed.WAN, testbed.LAN} {
+	for number, name := range []string{testbed.WAN, testbed.LAN, "tv"} {
 		value, err := multicastInterface(group.Is6(), uint16(number), r.device(r.Router, name).Index)
 		set(addInterface, value, err)
 	}
@@ -60,21 +61,21 @@ func multicastInterface(ipv6 bool, number uint16, index int) ([]byte, error) {
 	}{Number: number, Flags: byIndex, Threshold: 1, Index: uint32(index)})
 }
 
-// multicastRoute is struct mfcctl or mf6cctl, from interface 0 to interface 1.
+// multicastRoute is struct mfcctl or mf6cctl, from interface 0 to interfaces 1 and 2.
 func multicastRoute(source, group netip.Addr) ([]byte, error) {
 	if group.Is6() {
 		return binary.Append(nil, binary.NativeEndian, struct {
 			Source, Group unix.RawSockaddrInet6
 			From, _       uint16
 			To            [8]uint32
-		}{Source: unix.RawSockaddrInet6{Addr: source.As16()}, Group: unix.RawSockaddrInet6{Addr: group.As16()}, To: [8]uint32{1 << 1}})
+		}{Source: unix.RawSockaddrInet6{Addr: source.As16()}, Group: unix.RawSockaddrInet6{Addr: group.As16()}, To: [8]uint32{1<<1 | 1<<2}})
 	}
 	return binary.Append(nil, binary.NativeEndian, struct {
 		Source, Group [4]byte
 		From          uint16
 		Thresholds    [32]uint8
 		_             [18]byte
-	}{Source: source.As4(), Group: group.As4(), Thresholds: [32]uint8{1: 1}})
+	}{Source: source.As4(), Group: group.As4(), Thresholds: [32]uint8{1: 1, 2: 1}})
 }
 
 func TestRoutedIPTVArrivesWholeAndIsCountedOnce(t *testing.T) {
@@ -86,19 +87,26 @@ func TestRoutedIPTVArrivesWholeAndIsCountedOnce(t *testing.T) {
 			r.nft(r.Router, masquerade("")+`table inet user {
 				chain input { type filter hook input priority 0; policy drop; ct state established accept; iifname lo accept; }
 			}`)
-			r.start(wan("100mbit", "100mbit", lines))
+			r.shell(r.Router, "ip link add tv up type veth peer screen; ip link set screen up")
+			r.start(wan("10mbit", "10mbit", lines))
 			const packets, size = 200, 1316
 			for ipv6, group := range groups {
 				r.routeMulticast(testbed.ModemAddr(ipv6), group.Addr())
 				r.join(r.Router, testbed.WAN, group)
 				viewer := r.join(r.Client, testbed.HostInterface, group)
-				station := r.station(r.Modem, testbed.ModemInside, testbed.ModemAddr(ipv6))
-				before := r.link("down").Bytes.Total()
-				for range packets {
-					_, err := station.WriteToUDPAddrPort(make([]byte, size), group)
-					r.must(err)
-					r.receive(viewer)
+				watch := func() {
+					station := r.station(r.Modem, testbed.ModemInside, testbed.ModemAddr(ipv6))
+					r.must(viewer.SetDeadline(time.Now().Add(patience)))
+					for range packets {
+						_, err := station.WriteToUDPAddrPort(make([]byte, size), group)
+						r.must(err)
+						r.receive(viewer)
+					}
 				}
+				watch()
+				r.eventually("the stream to be noticed", func() bool { return strings.Contains(r.ruleset(), "prerouting_down") })
+				before := r.link("down").Bytes.Total()
+				watch()
 				if counted := r.link("down").Bytes.Total() - before; counted < packets*size || counted > packets*size*11/10 {
 					t.Errorf("%v: %d bytes were counted for %d packets of %d", group, counted, packets, size)
 				}

@@ -162,8 +162,15 @@ func (r router) freeze(t *testing.T) {
 		r.awaitRestart(t, pid)
 	})
 	expectText(t, log(), "Watchdog timeout")
-	rtts := echoes.RTTs()
-	stall := max(time.Duration(echoes.Lost())*pingInterval, rtts[len(rtts)-1])
+	// The pings that waited are lost with the daemon, or answered when systemd wakes it to abort.
+	var stall time.Duration
+	flowing := echoes[0].Sent
+	for _, echo := range echoes {
+		if echo.RTT > 0 && echo.RTT < time.Second {
+			flowing = echo.Sent
+		}
+		stall = max(stall, echo.Sent.Sub(flowing))
+	}
 	t.Logf("a quiet link stalled for about %v", stall.Round(100*time.Millisecond))
 	if stall > 1500*time.Millisecond {
 		t.Error("that is over 1.5 s")

@@ -42,7 +42,7 @@ func outline(p *plan) map[string]string {
 
 func TestPlan(t *testing.T) {
 	up := Link{Feed: Feed{Interface: "wan", Queue: 1, Queues: 1, Mark: 4}}
-	down := Link{Feed: Feed{Interface: "wan", Downstream: true, Queue: 2, Queues: 3, Mark: 4}}
+	down := Link{Feed: Feed{Interface: "wan", Downstream: true, Queue: 2, Queues: 3, Mark: 4}, Selection: Selection{Streams: true}}
 	for name, test := range map[string]struct {
 		links    []Link
 		tracking bool
@@ -61,12 +61,11 @@ func TestPlan(t *testing.T) {
 			[]Link{{Feed: Feed{Interface: "wan", Local: true, Queue: 1}}, {Feed: Feed{Interface: "wan", Local: true, Downstream: true, Queue: 2}}},
 			true,
 			map[string]string{
-				"prerouting_down": "multicast;multicast;", "multicast": "multicast_2;",
 				"postrouting_up": "link_1;", "postrouting_last": "passed_1;",
 				"link_1":       "unqueued_1, end;unqueued_1, end;ct, unqueued_1, end;queue 1+1 flags 1;",
 				"forward_down": "link_2;", "forward_up": "passed_2;",
 				"input_down": "link_2;", "input_last": "passed_2;",
-				"link_2": "ignored_2, end;ignored_2, end;ct, unqueued_2, end;queue 2+1 flags 1;",
+				"link_2": "unqueued_2, end;unqueued_2, end;ct, unqueued_2, end;queue 2+1 flags 1;",
 			},
 		},
 	} {

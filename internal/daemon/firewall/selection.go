@@ -17,7 +17,10 @@ type Selection struct {
 	FacesLAN bool           // the hosts are beyond the interface, and the far ends on this side
 	InVRF    bool
 	Bridge   net.HardwareAddr // the interface's address, if it is a bridge
-	Leased   bool             // queue only while a Lease is renewed
+	// Streams counts arriving multicast once, before routing copies it to each network that listens.
+	// That takes a hook, which every packet pays for. Without it each copy counts.
+	Streams bool
+	Leased  bool // queue only while a Lease is renewed
 }
 
 var (
@@ -25,7 +28,6 @@ var (
 	groups         = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/3"), netip.MustParsePrefix("ff00::/8")}
 	linkOnlyGroups = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/24"), netip.MustParsePrefix("ff02::/16")}
 
-	// Multicast is measured before routing, which makes a copy for each network that listens, or none.
 	arrivalChain   = baseChain("prerouting_down", nftables.ChainHookPrerouting, *nftables.ChainPriorityRaw)
 	multicastChain = &nftables.Chain{Table: ownTable, Name: "multicast"}
 )
@@ -40,7 +42,7 @@ func (p *plan) addExceptions(chain *nftables.Chain, l Link, tracking bool) {
 	}
 	// Routing clones multicast, and a queue drops a clone whose conntrack entry is new.
 	groupCounter := unqueuedCounter
-	if l.Downstream {
+	if l.Streams {
 		groupCounter = ignoredCounter
 	}
 	for _, prefix := range groups {
@@ -97,7 +99,7 @@ func firstOfFlow(linkRate float64) []expr.Any {
 // addMulticastMeters counts the streams that arrive over each line.
 func (p *plan) addMulticastMeters(links []Link) {
 	for _, l := range links {
-		if !l.Downstream {
+		if !l.Streams {
 			continue
 		}
 		arrived := named(expr.MetaKeyIIFNAME, l.Interface)

@@ -58,6 +58,13 @@ func (t *Table) Serves(links []Link) bool {
 	return reflect.DeepEqual(links, t.links) && t.tracking == t.conntrack.usable()
 }
 
+// WatchConntrack looks for signs that something outside nftables has switched conntrack on. They come with traffic.
+func (t *Table) WatchConntrack() {
+	if !t.tracking && len(t.links) > 0 {
+		t.conntrack.watchCount()
+	}
+}
+
 // Shortfall is nil unless the kernel lacks something that the rules should have. They work without it.
 func (t *Table) Shortfall() error { return t.conntrack.shortfall() }
 
@@ -157,14 +164,11 @@ func (t *Table) read() (image []byte, rules int, err error) {
 }
 
 // Intact reports whether the table is still as Apply left it. While nobody
-// changes the ruleset that costs one short request and one small file.
+// changes the ruleset that costs one short request.
 func (t *Table) Intact() (bool, error) {
 	generation, err := t.socket.generation()
 	if err != nil {
 		return false, err
-	}
-	if !t.tracking && len(t.links) > 0 {
-		t.conntrack.watchCount()
 	}
 	if generation == t.generation {
 		return true, nil
