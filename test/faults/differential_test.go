@@ -77,9 +77,11 @@ func TestAnIdleRouterDeliversTheSameWithAndWithoutAqmd(t *testing.T) {
 			for configName, config := range configs {
 				t.Run(configName, func(t *testing.T) {
 					with := setUp.exercise(t, config)
-					for start := time.Now(); !slices.Equal(with.settled(), want) && time.Since(start) < patience/4; {
+					got := with.settled()
+					for start := time.Now(); !slices.Equal(got, want) && time.Since(start) < patience/4; {
+						got = with.settled()
 					}
-					if got := with.settled(); !slices.Equal(got, want) {
+					if !slices.Equal(got, want) {
 						t.Errorf("only without aqmd:\n%s\nonly with it:\n%s", difference(want, got), difference(got, want))
 					}
 				})
@@ -128,7 +130,7 @@ func (a *arrivals) settled() []string {
 }
 
 // record notes what reaches conn. With a socket to answer from, it also sends each datagram back.
-func (a *arrivals) record(name string, conn, answerFrom *net.UDPConn) *net.UDPConn {
+func (a *arrivals) record(name string, conn, answerFrom *net.UDPConn) {
 	a.must(conn.SetDeadline(time.Time{}))
 	go func() {
 		buffer := make([]byte, 1<<16)
@@ -139,7 +141,6 @@ func (a *arrivals) record(name string, conn, answerFrom *net.UDPConn) *net.UDPCo
 			}
 		}
 	}()
-	return conn
 }
 
 func (a *arrivals) echo(name string, conn *net.UDPConn) { a.record(name, conn, conn) }

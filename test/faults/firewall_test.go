@@ -198,7 +198,7 @@ func TestAChainAddedWhilePacketsWaitIsNoMarkConflict(t *testing.T) {
 	r.eventually("the backlog to drain", func() bool { return r.link("up").BacklogBytes == 0 })
 	time.Sleep(1200 * time.Millisecond)
 	up := r.link("up")
-	if up.Packets.Total() <= uint64(flood.Stats().Sent) {
+	if up.Packets.Total() <= flood.Stats().Sent {
 		t.Fatalf("no packet came twice, so this tests nothing: %+v of %+v", up.Packets, flood.Stats())
 	}
 	if up.MarkConflicts != 0 {

@@ -12,16 +12,17 @@ var (
 	promptPattern = regexp.MustCompile(`^\s*(?:[\w.-]+@[\w.-]+:\S*|\[[\w.-]+@[^\]]+\]|)[#$](?:\s+(.*))?$`)
 	// showsSettings is a command that prints a shaper's settings.
 	showsSettings    = regexp.MustCompile(`\b(cat|uci)\b.*\b(sqm|qosify|qosmate|iface\.conf)\b`)
+	colourPattern    = regexp.MustCompile(`\x1b\[[0-9;]*m`)
 	ifaceFilePattern = regexp.MustCompile(`([^\s/]+)\.iface\.conf\b`)
 
 	// Forums curl the quotes of what is not marked as code.
 	straightQuotes = strings.NewReplacer("‘", "'", "’", "'", "“", `"`, "”", `"`)
 )
 
-// unpaste blanks what a copy from a terminal or a forum adds: prompts, code fences and the
+// unpaste blanks what a copy from a terminal or a forum adds: prompts, colours, code fences and the
 // output of other commands. Lines keep their numbers. It also returns the interface that a command's file is named after.
 func unpaste(text string) (settings, interfaceName string, err error) {
-	lines := strings.Split(straightQuotes.Replace(text), "\n")
+	lines := strings.Split(straightQuotes.Replace(colourPattern.ReplaceAllString(text, "")), "\n")
 	command := func(line string) (string, bool) {
 		match := promptPattern.FindStringSubmatch(line)
 		if match == nil || strings.HasPrefix(strings.TrimSpace(line), "#") {

@@ -102,7 +102,7 @@ func TestWhatIsLeftBehindIsNamed(t *testing.T) {
 func TestAPasteReadsLikeTheFile(t *testing.T) {
 	_, want := load(t, "sqm", uciQueue)
 	for _, text := range []string{
-		"root@OpenWrt:~# cat /etc/config/sqm" + uciQueue + "\nroot@OpenWrt:~#",
+		"\x1b[1;32mroot@OpenWrt\x1b[0m:~# cat /etc/config/sqm" + uciQueue + "\nroot@OpenWrt:~#",
 		"```\n" + strings.ReplaceAll(uciQueue, "'85000'", "‘85000’") + "```",
 		"BusyBox v1.36.1 built-in shell\n[me@box ~]$ cat sqm" + uciQueue + "[me@box ~]$ tc qdisc\nqdisc cake 8001: it's here\n$ ",
 	} {
