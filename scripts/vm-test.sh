@@ -23,7 +23,7 @@ export VM_PROCESSORS=1
 
 # These faults need a stock kernel, or take another path on one. They unload
 # modules, so they wait until the service is gone.
-faults='Module|WallClock|Stock|Flowtable|IPsec|Saved|OtherMark|IPTV|VRF|VLAN|NATGives|Bridge|AStallEnds|IdleRouter'
+faults='Module|WallClock|Stock|Flowtable|IPsec|Saved|OtherMark|IPTV|VRF|VLAN|Bridge|AStallEnds|IdleRouter/(random_NAT|Docker)'
 # shellcheck disable=SC2016 # the guest's shell expands these
 scripts/vm-run.sh "$share" bash -c '
   AQMD_VM=1 ./vm.test -test.v "$@" || status=1

@@ -196,6 +196,11 @@ func (r router) awaitCE(t *testing.T, flow testbed.TCP) {
 		table inet seen { chain input { type filter hook input priority 0; %s ecn ce counter; }; }'`, family))
 	flow.ECN = true
 	r.load(t, flow)
+	defer func() {
+		if t.Failed() {
+			t.Log(shellIn(t, r.Router, "aqmd status"))
+		}
+	}()
 	await(t, "packets with CE", func() bool {
 		count := regexp.MustCompile(`packets (\d+)`).FindStringSubmatch(shellIn(t, receiver, "nft list table inet seen"))[1]
 		packets, _ := strconv.Atoi(count)

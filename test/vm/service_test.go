@@ -89,7 +89,8 @@ func (r router) manage(t *testing.T) {
 
 func (r router) setCE(t *testing.T) {
 	for _, settings := range []string{`mode = "shape"`, `ce = "rewrite"`, "local = true\nqueues = 2", ""} {
-		r.configure(t, fourLines+settings)
+		// Well under the modem's rate, a flow meets aqmd's limit however slowly the emulator runs.
+		r.configure(t, strings.ReplaceAll(fourLines, "5mbit", "1mbit")+settings)
 		for name, flow := range map[string]testbed.TCP{
 			"IPv4 up":   {},
 			"IPv6 up":   {Route: testbed.Route{IPv6: true}},
