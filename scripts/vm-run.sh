@@ -8,7 +8,6 @@
 # The first run builds the image, which needs root and about 1 GB; --prepare does only that.
 #
 # VM_SECONDS ends a run that hangs (default 1800).
-# VM_PROCESSORS is 2 by default. With more than one, the emulator can crash a kernel that patches its own code.
 # VM_CLOCK=counted gives the guest one processor, and a clock that advances 1 ns an
 # instruction and skips idle time. That is slower, but delays measured inside then
 # owe nothing to the emulator or to the host's load.
@@ -47,7 +46,7 @@ for unit in systemd-{udev-trigger,logind,random-seed,binfmt,pstore}.service ldco
 done
 
 case ${VM_CLOCK:-real} in
-real) processor=(-accel "tcg,thread=multi" -smp "${VM_PROCESSORS:-2}") ;;
+real) processor=(-accel "tcg,thread=multi" -smp 2) ;;
 counted) processor=(-accel tcg -icount "shift=0,sleep=off" -rtc clock=vm -machine hpet=off) ;;
 *) die "VM_CLOCK is real or counted, not $VM_CLOCK" ;;
 esac

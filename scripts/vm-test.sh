@@ -17,9 +17,10 @@ done
 go_for amd64 test -c -tags vm -o "$share/vm.test" ./test/vm
 go_for amd64 test -c -tags kernel,vm -o "$share/faults.test" ./test/faults
 
-# Linux patches its own code whenever a module or a netfilter hook comes or goes.
-# QEMU can show a second processor the half-patched code, and the guest then panics.
-export VM_PROCESSORS=1
+# On the counted clock no timeout depends on the host's load. It also has one processor:
+# QEMU can show a second one half of the code that Linux patches as a module or a hook
+# comes or goes, and the guest then panics.
+export VM_CLOCK=counted
 
 # These faults need a stock kernel, or take another path on one. They unload
 # modules, so they wait until the service is gone.
