@@ -211,10 +211,8 @@ echo "Without aqmd, the modem's buffer fills"
 load ecn
 expect_bloat
 
-# With no path delay, flows refill the queue within a few packets of each mark, and the
-# guard takes some of them for deaf. It is off here so that marks alone must do the work.
 for way in "${ways[@]}"; do
-  start_aqmd --up $rate --ce "$way" --guard=false
+  start_aqmd --up $rate --ce "$way"
   for version in ipv4 ipv6; do
     echo "With ECN, aqmd marks ($version, --ce $way)"
     load ecn $version

@@ -2,6 +2,7 @@ package aqm
 
 import (
 	"cmp"
+	"math"
 	"math/rand/v2"
 	"time"
 )
@@ -13,8 +14,12 @@ const (
 	// AVQ signals in bursts, whose count says nothing of the round-trip time, so
 	// unless the user states one it tunes for a typical path on the internet.
 	avqTypicalRTT = 0.06
-	// A load that stays above γC for this long is not the peak of a sawtooth.
-	avqPatience = 500 * time.Millisecond
+	// With less, one CUBIC flow on a 40 ms path leaves over a tenth of the line idle.
+	avqLoneBuffer = 12 * time.Millisecond
+	// A sawtooth draws fewer signals than this. BBR draws more, and would only fill a larger buffer.
+	avqSawtoothSignals = 0.05
+	// In this time a slow start ends, and its queue is drained.
+	avqSettling = 2 * time.Second
 )
 
 var (
@@ -28,7 +33,7 @@ var (
 	}
 	avqBuffer = Param{
 		Name: "buffer", Help: "size of the virtual queue", Kind: QueueSize,
-		Default: defaultVirtualBuffer, DefaultText: "5ms and at least 6p, more for bursts on an underused link (lab: the buffer)",
+		Default: defaultVirtualBuffer, DefaultText: "5ms and at least 6p, more for a few flows (lab: the buffer)",
 	}
 
 	virtualCapacityGauge = Gauge{"virtual_capacity_bytes_per_second", "Rate at which the virtual queue drains."}
@@ -63,10 +68,8 @@ type avq struct {
 	alpha  float64 // α
 	buffer float64 // B, bytes
 
-	plainBuffer float64 // B without room for bursts
-	bursts      burstRoom
-	standing    bool          // the real queue is not emptying
-	overfull    time.Duration // for which the load has stayed above γC
+	unsteady time.Duration // until the load counts as TCP's sawtooth
+	farOff   bool          // the virtual capacity is far from where the load needs it
 
 	virtualCapacity float64       // C̃
 	virtualQueue    float64       // VQ
@@ -80,6 +83,7 @@ func newAVQ(link Link, params Params) *avq {
 		gamma:           params.Get(avqGamma, link).Number,
 		alpha:           cmp.Or(params.number(avqAlpha, link), avqPaperAlpha),
 		virtualCapacity: link.Capacity,
+		unsteady:        avqSettling,
 	}
 	if !a.tuner.givenRTT {
 		a.tuner.rtt, a.tuner.givenRTT = avqTypicalRTT, true
@@ -90,7 +94,6 @@ func newAVQ(link Link, params Params) *avq {
 
 func (a *avq) SetLink(link Link) {
 	a.link = link
-	a.plainBuffer = a.params.Get(avqBuffer, link).Bytes(link)
 	a.retune()
 	a.virtualCapacity = min(a.virtualCapacity, a.link.Capacity)
 	a.virtualQueue = min(a.virtualQueue, a.buffer)
@@ -112,8 +115,7 @@ func (a *avq) Decide(p *Packet) Action {
 // drain is VQ = max(VQ − C̃·Δt, 0). It returns Δt in seconds.
 func (a *avq) drain(now time.Duration) float64 {
 	elapsed := float64(now-a.last) * 1e-9
-	a.last = now
-	a.virtualQueue = max(a.virtualQueue-a.virtualCapacity*elapsed, 0)
+	a.virtualQueue, a.last = a.Queue(now), now
 	return elapsed
 }
 
@@ -125,30 +127,55 @@ func (a *avq) adapt(elapsed float64, p *Packet, action Action) {
 	}
 }
 
+func (a *avq) Queue(now time.Duration) float64 {
+	return clamp(a.virtualQueue-a.virtualCapacity*(float64(now-a.last)*1e-9), 0, a.virtualQueue)
+}
+
+func (a *avq) Amend(bytes float64) {
+	a.virtualCapacity = clamp(a.virtualCapacity-a.alpha*bytes, 0, a.link.Capacity)
+}
+
 func (a *avq) Observe(load Load) {
 	a.tuner.observe(load, a.link, 0, a.buffer)
-	if a.overfull += load.Elapsed; load.Bytes < a.gamma*a.link.Capacity*load.Elapsed.Seconds() {
-		a.overfull = 0
+	// An indirect queue lags far behind the real one in a slow start, so a load that has just begun is not steady.
+	starting := a.link.Indirect && load.Bytes < busyShare*a.link.Capacity*load.Elapsed.Seconds()
+	if a.unsteady -= load.Elapsed; starting || load.Signalled > avqSawtoothSignals*load.Bytes {
+		a.unsteady = avqSettling
 	}
-	a.standing = load.Backlog > 0.75*a.buffer || load.Backlog > 0.25*a.buffer && a.overfull > avqPatience
-	if a.tuner.enabled && !a.params.has(avqBuffer) {
-		a.bursts.observe(load, a.gamma*a.link.Capacity)
-	}
+	// Signalled packets skip the virtual queue but not the real one, which stands when signals are far too few.
+	a.farOff = load.Backlog > a.buffer || a.tuner.leak > 0 && a.virtualCapacity < underusedShare*a.link.Capacity
 	a.retune()
 }
 
-// retune follows the first bound of Theorem 2.1, α < N/(γCd²). Many flows need
-// many signals, and can bear a virtual capacity that moves fast to find them.
 func (a *avq) retune() {
-	a.buffer = a.plainBuffer * (1 + a.bursts.granted)
-	if a.tuner.enabled && !a.params.has(avqAlpha) {
+	a.buffer = a.params.Get(avqBuffer, a.link).Bytes(a.link)
+	if !a.tuner.enabled {
+		return
+	}
+	if !a.params.has(avqBuffer) {
+		// N flows cut their windows at different times, and so need 1/√N of the buffer that one does.
+		a.buffer = max(a.buffer, a.loneBuffer().Seconds()*a.link.Capacity/math.Sqrt(a.tuner.flows))
+	}
+	if !a.params.has(avqAlpha) {
+		// The first bound of Theorem 2.1, α < N/(γCd²). Many flows need many
+		// signals, and can bear a virtual capacity that moves fast to find them.
 		bound := a.tuner.flows / (a.gamma * a.link.packetRate() * a.tuner.rtt * a.tuner.rtt)
 		a.alpha = clamp(bound, avqPaperAlpha, avqHighestAlpha)
-		if a.standing {
-			// Marked packets skip the virtual queue but not the real one. That stands
-			// when marks are far too few, as they are at first on a very short path.
+		if a.farOff {
 			a.alpha = avqHighestAlpha
 		}
+	}
+}
+
+// loneBuffer is what one flow needs for its sawtooth. As its window grows, an indirect queue runs ahead of the real one.
+func (a *avq) loneBuffer() time.Duration {
+	switch {
+	case a.unsteady > 0:
+		return 0
+	case a.link.Indirect:
+		return 2 * avqLoneBuffer
+	default:
+		return avqLoneBuffer
 	}
 }
 

@@ -56,26 +56,49 @@ func TestAVQPassesAPacketLargerThanItsBuffer(t *testing.T) {
 func TestAVQTunesOnlyWhatTheUserLeftOpen(t *testing.T) {
 	link := Link{Capacity: 6e6, Packet: 1500}
 	crowd := Load{Elapsed: 100 * time.Millisecond, Flows: 20, Bytes: 6e5}
-	bursts := Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 2e5, Signalled: 1500}
+	lone := Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 6e5}
 	for name, c := range map[string]struct {
 		params        Params
 		load          Load
 		alpha, buffer float64
 	}{
-		"a crowd":            {nil, crowd, 20 / (0.98 * 4000 * 0.06 * 0.06), 30000},
-		"a crowd, alpha set": {Params{"alpha": {0.4, Plain}}, crowd, 0.4, 30000},
-		"a crowd, rtt set":   {Params{"rtt": {0.1, Seconds}}, crowd, 20 / (0.98 * 4000 * 0.1 * 0.1), 30000},
-		"bursts":             {nil, bursts, 0.15, 120000},
-		"bursts, buffer set": {Params{"buffer": {10, Packets}}, bursts, 0.15, 15000},
-		"bursts, tuning off": {Params{"selftune": {0, Plain}}, bursts, 0.15, 30000},
-		"a standing backlog": {nil, Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 6e5, Backlog: 30000}, 3, 30000},
+		"a crowd":               {nil, crowd, 20 / (0.98 * 4000 * 0.06 * 0.06), 30000},
+		"a crowd, alpha set":    {Params{"alpha": {0.4, Plain}}, crowd, 0.4, 30000},
+		"a crowd, rtt set":      {Params{"rtt": {0.1, Seconds}}, crowd, 20 / (0.98 * 4000 * 0.1 * 0.1), 30000},
+		"one flow":              {nil, lone, 0.15, 72000},
+		"one flow, buffer set":  {Params{"buffer": {10, Packets}}, lone, 0.15, 15000},
+		"one flow, tuning off":  {Params{"selftune": {0, Plain}}, lone, 0.15, 30000},
+		"one flow that is deaf": {nil, Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 6e5, Signalled: 6e4}, 0.15, 30000},
+		"a standing backlog":    {nil, Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 6e5, Backlog: 80000}, 3, 72000},
 	} {
 		law := newAVQ(link, c.params)
-		for range 10 {
+		for range 30 {
 			law.Observe(c.load)
 		}
 		if math.Abs(law.alpha-c.alpha) > 1e-9 || math.Abs(law.Ceiling()-c.buffer) > 1e-6 {
 			t.Errorf("%s: alpha %g and buffer %g, want %g and %g", name, law.alpha, law.Ceiling(), c.alpha, c.buffer)
 		}
+	}
+}
+
+func TestAVQBehindTheBottleneckGivesASlowStartNoExtraBuffer(t *testing.T) {
+	law := newAVQ(Link{Capacity: 6e6, Packet: 1500, Indirect: true}, nil)
+	for i, step := range []struct{ bytes, buffer float64 }{{9e6, 30000}, {9e6, 144000}, {1e6, 30000}} {
+		law.Observe(Load{Elapsed: 1500 * time.Millisecond, Flows: 1, Bytes: step.bytes})
+		if math.Abs(law.Ceiling()-step.buffer) > 1e-6 {
+			t.Errorf("step %d: buffer %g, want %g", i, law.Ceiling(), step.buffer)
+		}
+	}
+}
+
+func TestAVQRecoversQuicklyFromALongOverload(t *testing.T) {
+	law := newAVQ(Link{Capacity: 6e6, Packet: 1500}, nil)
+	law.Amend(1e9)
+	for now := time.Duration(0); now < time.Second; now += 100 * time.Millisecond {
+		law.Decide(&Packet{Now: now, Bytes: 1500})
+		law.Observe(Load{Elapsed: 100 * time.Millisecond, Flows: 1, Bytes: 1500})
+	}
+	if law.virtualCapacity < 0.7*6e6 {
+		t.Errorf("the virtual capacity is %g a second later", law.virtualCapacity)
 	}
 }

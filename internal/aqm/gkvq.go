@@ -46,8 +46,7 @@ func (g *gkvq) SetLink(link Link) {
 }
 
 func (g *gkvq) Decide(p *Packet) Action {
-	g.virtualQueue = max(g.virtualQueue-g.virtualCapacity*(p.Now-g.last).Seconds(), 0)
-	g.last = p.Now
+	g.virtualQueue, g.last = g.Queue(p.Now), p.Now
 	if g.virtualQueue == 0 {
 		g.marking = false
 	} else if g.virtualQueue+p.Bytes > g.virtualBuffer {
@@ -65,8 +64,15 @@ func (g *gkvq) Decide(p *Packet) Action {
 
 // MarksQueue is true from an overflow until the virtual queue has drained.
 func (g *gkvq) MarksQueue(now time.Duration) bool {
-	return g.marking && g.virtualQueue > g.virtualCapacity*(now-g.last).Seconds()
+	return g.marking && g.Queue(now) > 0
 }
+
+func (g *gkvq) Queue(now time.Duration) float64 {
+	return max(g.virtualQueue-g.virtualCapacity*(now-g.last).Seconds(), 0)
+}
+
+// Amend has nothing to do, as the virtual capacity is fixed.
+func (g *gkvq) Amend(float64) {}
 
 func (g *gkvq) Ceiling() float64 { return g.buffer }
 

@@ -15,6 +15,9 @@ type Link struct {
 	Capacity float64 // C: bytes a second at which the queue drains
 	Packet   float64 // bytes of a full-sized packet on the wire
 	Buffer   float64 // bytes that the queue can hold; 0 where the user stated none
+	// Indirect is set for a queue modelled behind the bottleneck. That grows only by the
+	// headroom, so it tells for how long the line has been full, and not how long its queue is.
+	Indirect bool
 }
 
 // A Packet is one packet and the queue as that packet finds it.
@@ -66,6 +69,14 @@ type Load struct {
 // times a second while packets flow, on the packet path: Observe allocates nothing.
 type Adaptive interface {
 	Observe(Load)
+}
+
+// A Virtual law keeps a queue and a count of the load of its own.
+type Virtual interface {
+	// Queue is its backlog at now, in bytes.
+	Queue(now time.Duration) float64
+	// Amend adds bytes, or takes them back, where the line's load was not what the law's answers implied.
+	Amend(bytes float64)
 }
 
 // An OverflowAware law is told when the buffer or the overload guard drops a packet.

@@ -109,7 +109,7 @@ func (l *loop) describe(packets []verdict.Packet) {
 		}
 		b.arrivals[i] = link.Packet{
 			ID: uint64(p.Ticket), Bytes: info.Bytes, Segments: info.Segments,
-			ECN: info.ECN, Flow: info.Flow, Host: info.Host,
+			ECN: info.ECN, CWR: info.CWR, Flow: info.Flow, Host: info.Host,
 		}
 	}
 }

@@ -57,7 +57,7 @@ const (
 	QueueHeadroom = 0.02
 	// DownstreamHeadroom is all that reveals congestion after the bottleneck,
 	// where arrivals never exceed the rate.
-	DownstreamHeadroom = 0.025
+	DownstreamHeadroom = 0.02
 )
 
 // DefaultHeadroom is the headroom of a link that states none.
@@ -74,7 +74,21 @@ func DefaultHeadroom(law *aqm.Spec, downstream bool) float64 {
 
 // LawLink is the link as its law sees it.
 func (c *Config) LawLink() aqm.Link {
-	link := aqm.Link{Capacity: c.Rate / 8 * (1 - c.Headroom), Packet: float64(c.Packet)}
+	link := aqm.Link{Capacity: c.Rate / 8 * (1 - c.Headroom), Packet: float64(c.Packet), Indirect: c.Downstream && c.Mode != Shape}
 	link.Buffer = c.Buffer.Bytes(link)
 	return link
+}
+
+// plain reports whether every signal falls where the law put it, as in the papers.
+func (c *Config) plain() bool { return c.Fairness == NoFairness && c.NoGuard }
+
+// schedules reports whether held packets would take turns by host and flow.
+func (c *Config) schedules() bool { return c.Fairness != NoFairness && !c.Law.DualQueue }
+
+// droppedLoad is the part of a dropped packet that counts as load. Downstream it has used the line.
+func (c *Config) droppedLoad() float64 {
+	if c.Downstream && !c.plain() {
+		return droppedDownstream
+	}
+	return 0
 }

@@ -16,8 +16,22 @@ const (
 
 // testConfig is the daemon's default link at 50 Mbit/s.
 func testConfig(mode Mode, fairness Fairness) Config {
+	config := defaultConfig(mode, testRate, false)
+	config.Fairness = fairness
+	return config
+}
+
+func defaultConfig(mode Mode, rate float64, downstream bool) Config {
 	law, _ := aqm.Lookup(aqm.DefaultName)
-	return Config{Rate: testRate, Headroom: DriftHeadroom, Mode: mode, Fairness: fairness, Packet: fullPacket, Law: law}
+	return Config{
+		Rate: rate, Headroom: DefaultHeadroom(law, downstream), Downstream: downstream,
+		Mode: mode, Fairness: PerHost, Packet: fullPacket, Law: law,
+	}
+}
+
+// delay is the time that the link takes to send its backlog.
+func (l *Link) delay(now time.Duration) time.Duration {
+	return time.Duration(l.Backlog(now) * l.control.nanosPerByte)
 }
 
 // A stream sends at a fixed rate whatever happens to its packets, and tallies their fate.
@@ -88,7 +102,7 @@ func drive(l *Link, streams ...*stream) {
 		if s.churn {
 			p.Flow = random.Uint64()
 		}
-		wait := l.timeFor(l.Backlog(now))
+		wait := l.delay(now)
 		if verdict := l.Arrive(now, &p); verdict != Hold {
 			tally(s, now, verdict, wait)
 		}
@@ -96,7 +110,7 @@ func drive(l *Link, streams ...*stream) {
 	}
 }
 
-func within(t *testing.T, what string, got, low, high float64) {
+func expect(t *testing.T, what string, got, low, high float64) {
 	t.Helper()
 	if !(got >= low && got <= high) {
 		t.Errorf("%s is %.4g, want %.4g to %.4g", what, got, low, high)

@@ -1,13 +1,16 @@
-// Package link manages one direction of one interface: it keeps the queue, real
-// or modelled, asks the control law about each packet, steers the law's signals
-// to the flows that deserve them, and drops where signals are ignored.
+// Package link manages one direction of one interface. A packet passes once through five steps:
 //
-// It does no I/O, reads no clock and allocates nothing per packet. Times count
-// from any start and never decrease. A Link is not safe for concurrent use.
+//	classify  whose is it?                                    shares.go, table.go
+//	account   how does that flow stand against its share?     shares.go, usage.go
+//	control   is the link congested, and is a signal wanted?  control.go, pressure.go
+//	assign    does this flow get it, as a mark or as a drop?  assign.go
+//	queue     modelled or held                                model.go, shaper.go
+//
+// The package does no I/O, reads no clock and allocates nothing per packet. Times
+// count from any start and never decrease. A Link is not safe for concurrent use.
 package link
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"aqmd/internal/aqm"
@@ -35,111 +38,100 @@ type Packet struct {
 	Bytes    int    // on the wire, all segments together
 	Segments int    // more than 1 for a GSO packet
 	ECN      ecn.Codepoint
+	CWR      bool   // TCP's flag by which a sender answers a mark
 	Flow     uint64 // identifies the flow; a keyed hash where senders are not trusted
 	Host     uint64 // likewise, the LAN host
 }
 
+// A passage is a packet and what the steps have found out about it so far.
+type passage struct {
+	Packet
+	now     time.Duration
+	bytes   float64
+	backlog float64 // bytes queued ahead of it
+
+	host, flow *account
+	standing   standing
+	silence    time.Duration // since the flow's previous packet, to a tick
+}
+
+// A queue is the bottleneck's backlog: modelled, or held here in its place.
+type queue interface {
+	// fit adopts the link's rate and the guard's threshold, in bytes.
+	fit(config *Config, threshold float64)
+	backlog(now time.Duration) float64
+	// full reports whether the packet does not fit in the buffer.
+	full(p *passage) bool
+	// admit takes a packet that was not dropped, and gives its verdict or Hold.
+	admit(p *passage, verdict Verdict) Verdict
+	// occupy gives the line's time to bytes that are not in the queue.
+	occupy(now time.Duration, bytes float64)
+}
+
 // A Link is one direction of one interface.
 type Link struct {
-	config Config
-	path   aqm.Link
+	config  Config
+	shares  shares
+	control control
+	assign  assigner
+	queue   queue
+	shaper  *shaper // the queue, if it holds packets
 
-	law      aqm.Law
-	adaptive aqm.Adaptive      // nil unless the law tunes itself
-	overflow aqm.OverflowAware // nil unless the law asks
-	marker   aqm.QueueMarker   // likewise
-	judged   aqm.Packet        // kept here so that passing it to the law allocates nothing
-
-	model  model   // the queue, unless shaping
-	shaper *shaper // the queue, when shaping
-
-	shares  *shares
-	signals redirector
-	guard   guard
-	period  period
-
-	nanosPerByte float64
-	shallow      float64 // backlog in bytes above which L4S packets are marked
-	stats        Stats
+	passage passage // kept here so that passing it to the queue allocates nothing
+	tally   tally
 }
 
 // New starts an idle link.
 func New(config Config) *Link {
-	random := rand.New(rand.NewPCG(config.Seed, 0)) //nolint:gosec // repeatable by design
-	l := &Link{config: config, path: config.LawLink(), shares: newShares(config.Fairness)}
-	l.law = config.Law.New(l.path, config.Params, random)
-	l.adaptive, _ = l.law.(aqm.Adaptive)
-	l.overflow, _ = l.law.(aqm.OverflowAware)
-	l.marker, _ = l.law.(aqm.QueueMarker)
-	l.guard = newGuard(&config)
+	l := &Link{config: config, shares: newShares(config.Fairness), control: newControl(&config)}
+	l.assign = newAssigner(&config, &l.shares, &l.control.link)
 	if config.Mode == Shape {
-		l.shaper = newShaper(&config)
+		l.shaper = newShaper(&config, &l.control, &l.tally)
+		l.queue = l.shaper
+	} else {
+		l.queue = &model{tally: &l.tally}
 	}
-	l.adoptRate()
+	l.fit()
 	return l
 }
 
 // SetRate changes the bottleneck's rate, in bits a second, and keeps all state.
 func (l *Link) SetRate(now time.Duration, rate float64) {
-	l.model.Drain(now)
+	l.queue.backlog(now)
 	l.config.Rate = rate
-	l.path = l.config.LawLink()
-	l.law.SetLink(l.path)
-	l.adoptRate()
+	l.control.setLink(l.config.LawLink())
+	l.fit()
 }
 
-func (l *Link) adoptRate() {
-	l.nanosPerByte = float64(time.Second) / l.path.Capacity
-	l.model.setRate(&l.config, l.path.Capacity)
-	l.shallow = aqm.ShallowThreshold(l.path)
-	l.period.length = max(shortestPeriod, l.timeFor(periodPackets*l.path.Packet))
-	l.guard.place(l.path, l.law.Ceiling())
-	if l.shaper != nil {
-		l.shaper.limit(l.config.Buffer, l.path)
-	}
-}
-
-// timeFor is how long the link takes to send bytes.
-func (l *Link) timeFor(bytes float64) time.Duration {
-	return time.Duration(bytes * l.nanosPerByte)
-}
+func (l *Link) fit() { l.queue.fit(&l.config, l.control.gauge.threshold) }
 
 // Backlog is the queue at now in bytes: held when shaping, else modelled.
-func (l *Link) Backlog(now time.Duration) float64 {
-	if l.shaper != nil {
-		return l.shaper.bytes
-	}
-	return l.model.Drain(now)
-}
+func (l *Link) Backlog(now time.Duration) float64 { return l.queue.backlog(now) }
 
 // Arrive judges one packet. When shaping, every packet that is not dropped is held.
-func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
-	if now >= l.period.end {
-		l.endPeriod(now)
+func (l *Link) Arrive(now time.Duration, packet *Packet) Verdict {
+	l.advance(now)
+	p := &l.passage
+	p.Packet, p.now, p.bytes, p.backlog = *packet, now, float64(packet.Bytes), l.queue.backlog(now)
+
+	l.shares.classify(p)
+	l.shares.account(p, l.control.gauge.suspect(p.backlog))
+	var need need
+	l.control.assess(p, &need)
+	verdict, cause := l.assign.verdict(p, &need, l.queue.full(p))
+
+	load := p.bytes
+	if verdict == Drop {
+		load *= l.config.droppedLoad()
+		l.shares.refund(p, p.bytes-load)
+		l.queue.occupy(now, load)
+		l.tally.refuse(p, cause)
+	} else {
+		verdict = l.queue.admit(p, verdict)
 	}
-	bytes, backlog := float64(p.Bytes), l.Backlog(now)
-	flow := l.shares.charge(p, bytes)
-	l.period.note(bytes, backlog)
+	l.control.settle(p, &need, load, cause)
 	if p.ECN.Capable() {
-		l.stats.CapablePackets += segments(p)
-	}
-
-	standing := l.standing(now, flow, bytes, backlog)
-	verdict := Drop
-	if !l.refuses(now, p, flow, standing, backlog) {
-		verdict = l.judge(now, p, flow, standing, backlog)
-	}
-
-	switch {
-	case verdict == Drop:
-		l.count(Drop, bytes, segments(p))
-	case l.shaper != nil:
-		l.hold(now, p, flow, standing, verdict)
-		return Hold
-	default:
-		l.model.admit(bytes, backlog > l.guard.ceiling/2)
-		l.count(verdict, bytes, segments(p))
-		l.stats.Delay.observe(l.timeFor(backlog), segments(p))
+		l.tally.CapablePackets += p.segments()
 	}
 	if l.config.Mode == Observe {
 		return Accept
@@ -147,88 +139,38 @@ func (l *Link) Arrive(now time.Duration, p *Packet) Verdict {
 	return verdict
 }
 
-// standing compares a flow with its fair share. Once packets wait in a fair
-// scheduler, the queues themselves tell that sooner and better than past rates do.
-func (l *Link) standing(now time.Duration, flow *account, bytes, backlog float64) standing {
-	byRate := l.shares.standing(flow)
-	if l.shaper == nil || l.shaper.fair == nil || byRate == sparse {
-		return byRate
-	}
-	usual := l.shaper.fair.bytes
-	switch {
-	case !flow.deaf() && (l.guard.busy(now) || flow.parent.credit > mostCredit/2):
-		// Beside a deaf flow or a crowd, a flow keeps its share only by keeping packets waiting.
-		usual = max(usual, l.guard.ceiling)
-	case backlog < l.guard.ceiling/2:
-		return byRate
-	}
-	const about = 0.9 // or a crowd of flows with one packet each would all fall just short
-	if l.shaper.fair.wait(flow, bytes) >= about*usual {
-		return above
-	}
-	return below
+// Occupy accounts for bytes that used the line and never came to Arrive, such as multicast.
+func (l *Link) Occupy(now time.Duration, bytes float64) {
+	l.advance(now)
+	l.shares.occupy(bytes)
+	l.control.occupy(now, bytes, l.queue.backlog(now))
+	l.queue.occupy(now, bytes)
 }
 
-// refuses reports whether the packet is dropped whatever the law says.
-func (l *Link) refuses(now time.Duration, p *Packet, flow *account, standing standing, backlog float64) bool {
-	switch {
-	case l.guard.drops(now, float64(p.Bytes), backlog, flow, standing):
-		l.stats.GuardDrops += segments(p)
-		if l.config.Downstream {
-			// The packet has used the bottleneck. A law that missed it would think the link underused.
-			l.judge(now, p, flow, standing, backlog)
-		}
-	case l.full(float64(p.Bytes), backlog, standing):
-		l.stats.OverflowDrops += segments(p)
-		if l.config.Fairness == NoFairness {
-			// In the papers the law comes before the buffer, and so learns the whole load.
-			l.judge(now, p, flow, standing, backlog)
-		}
-	default:
-		return false
+// advance does what is done once a tick. None of it depends on the number of flows.
+func (l *Link) advance(now time.Duration) {
+	if now >= l.shares.tickEnds {
+		l.beginTick(now)
 	}
-	if l.overflow != nil {
-		l.overflow.Overflow(now)
-	}
-	return true
 }
 
-func (l *Link) full(bytes, backlog float64, standing standing) bool {
-	if l.shaper != nil {
-		return l.shaper.full(bytes, standing)
+func (l *Link) beginTick(now time.Duration) {
+	l.shares.advance(now)
+	l.control.gauge.measure(l.shares.whole.lasting)
+	if l.control.report(now, l.shares.busyFlows(), l.tally.signalled()) {
+		l.fit()
 	}
-	return l.path.Buffer > 0 && backlog > 0 && backlog+bytes > l.path.Buffer
 }
 
-// judge asks the law about an arriving packet.
-func (l *Link) judge(now time.Duration, p *Packet, flow *account, standing standing, backlog float64) Verdict {
-	if l.shaper != nil && l.shaper.judgesDepartures {
-		return Accept
-	}
-	bytes, delay := float64(p.Bytes), l.timeFor(backlog)
-	l.judged = aqm.Packet{Now: now, Bytes: bytes, Backlog: backlog, Delay: delay, ECN: p.ECN, ClassicDelay: delay}
-	action := l.law.Decide(&l.judged)
-	if l.config.Fairness != NoFairness {
-		deserves := standing == above && !l.guard.spares(now, flow)
-		if action = l.signals.steer(action, &l.judged, l.path.Packet, deserves); action != aqm.Pass {
-			flow.signalled = now
-		}
-	}
-	if action == aqm.Pass && l.shaper == nil && p.ECN == ecn.ECT1 && standing == above && backlog > l.shallow {
-		return Mark
-	}
-	return verdictFor(action, p.ECN)
-}
+func (p *Packet) segments() uint64 { return uint64(max(p.Segments, 1)) } //nolint:gosec // positive
 
-func verdictFor(action aqm.Action, codepoint ecn.Codepoint) Verdict {
+func verdictFor(action aqm.Action, capable bool) Verdict {
 	switch {
 	case action == aqm.Pass:
 		return Accept
-	case action == aqm.Signal && codepoint.Capable():
+	case action == aqm.Signal && capable:
 		return Mark
 	default:
 		return Drop
 	}
 }
-
-func segments(p *Packet) uint64 { return uint64(max(p.Segments, 1)) } //nolint:gosec // positive

@@ -14,7 +14,7 @@ func TestALightLoadIsLeftAlone(t *testing.T) {
 	inBothModes(t, func(t *testing.T, mode Mode) {
 		load := &stream{rate: 0.9 * testRate}
 		drive(New(testConfig(mode, PerHost)), load)
-		within(t, "accepted packets", load.fraction(Accept), 1, 1)
+		expect(t, "accepted packets", load.fraction(Accept), 1, 1)
 	})
 }
 
@@ -33,11 +33,13 @@ func TestCapablePacketsAreMarkedAndOthersDropped(t *testing.T) {
 
 func TestOnlyECT1IsMarkedAtTheShallowThreshold(t *testing.T) {
 	for codepoint, wantMillis := range map[ecn.Codepoint]float64{ecn.ECT1: 1, ecn.ECT0: 5} {
-		l := New(testConfig(Virtual, PerHost))
+		config := testConfig(Virtual, NoFairness)
+		config.NoGuard, config.Params = true, aqm.Params{"buffer": {Number: 0.005, Unit: aqm.Seconds}}
+		l := New(config)
 		for l.Arrive(0, &Packet{Bytes: fullPacket, ECN: codepoint}) == Accept {
 			continue
 		}
-		within(t, "the backlog at the first mark", l.timeFor(l.Backlog(0)).Seconds()*1e3, wantMillis, wantMillis+0.5)
+		expect(t, "the backlog at the first mark", l.delay(0).Seconds()*1e3, wantMillis, wantMillis+0.5)
 	}
 }
 
@@ -74,19 +76,31 @@ func TestWithoutTheGuardMarksAloneCannotStopAFlood(t *testing.T) {
 	config.NoGuard = true
 	l, flood := New(config), &stream{rate: 2 * testRate, ecn: ecn.ECT0}
 	drive(l, flood)
-	within(t, "loss", flood.fraction(Drop), 0, 0)
-	within(t, "the modelled delay", flood.worstWait.Seconds(), 1.9, longestModel.Seconds())
+	expect(t, "loss", flood.fraction(Drop), 0, 0)
+	expect(t, "the modelled delay", flood.worstWait.Seconds(), 1.9, longestModel.Seconds())
 }
 
-func TestDownstreamASaturatingDeafFlowLosesMoreThanTheHeadroom(t *testing.T) {
-	for _, codepoint := range []ecn.Codepoint{ecn.NotECT, ecn.ECT0} {
-		config := testConfig(Virtual, PerHost)
-		config.Downstream, config.Headroom = true, DownstreamHeadroom
-		load := &stream{rate: testRate, ecn: codepoint}
-		drive(New(config), load)
-		policed := 1 - (1-DownstreamHeadroom)*policedDownstream // without ECN, the law drops some more
-		within(t, "loss", load.fraction(Drop), policed-0.005, 0.1)
-	}
+func TestADownloadThatFillsTheLineAndCannotSlowKeepsHalf(t *testing.T) {
+	inBothModes(t, func(t *testing.T, mode Mode) {
+		load := &stream{rate: testRate}
+		drive(New(defaultConfig(mode, testRate, true)), load)
+		expect(t, "loss", load.fraction(Drop), 2*DownstreamHeadroom, 0.5)
+	})
+}
+
+func TestBytesThatAreNeverQueuedTakeTheirPartOfTheLine(t *testing.T) {
+	inBothModes(t, func(t *testing.T, mode Mode) {
+		h := newHome(mode, 20e6, 20e6, 20*ms, 1)
+		h.up.transfers(4, 0, ecn.NotECT)
+		h.poisson(ms, func() {
+			h.up.link.Occupy(h.now, 1000)
+			h.up.cross(1000, func() {})
+		})
+		ping := h.ping()
+		h.run(3*time.Second, 3*time.Second)
+		expect(t, "goodput beside 8 Mbit/s", h.mbit(h.up.goodput), 10, 11.5)
+		expect(t, "ping", ping.millis(0.5), 0, 8)
+	})
 }
 
 func TestDaysOfSilenceForgiveAnOverload(t *testing.T) {
@@ -106,7 +120,7 @@ func TestSetRateTakesEffect(t *testing.T) {
 		l, flood := New(testConfig(mode, PerHost)), &stream{rate: testRate, ecn: ecn.ECT0}
 		l.SetRate(0, testRate/5)
 		drive(l, flood)
-		within(t, "the delivered rate", flood.delivered()/testRate, 0.195, 0.2)
+		expect(t, "the delivered rate", flood.delivered()/testRate, 0.195, 0.2)
 	})
 }
 
@@ -137,14 +151,14 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 					send()
 				}
 			})
-			within(t, law.Name+"'s allocations", allocations, 0, 0)
+			expect(t, law.Name+"'s allocations", allocations, 0, 0)
 		}
 	})
 }
 
 func BenchmarkPacket(b *testing.B) {
 	for _, mode := range []Mode{Virtual, Shape} {
-		for _, flows := range []uint64{100, 100000} {
+		for _, flows := range []uint64{4, 100, 2000, 100000} {
 			b.Run(fmt.Sprintf("%s/%d flows", mode, flows), func(b *testing.B) {
 				config := testConfig(mode, PerHost)
 				config.Rate = 10e9

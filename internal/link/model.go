@@ -3,46 +3,54 @@ package link
 import (
 	"time"
 
+	"aqmd/internal/aqm"
+	"aqmd/internal/ecn"
 	"aqmd/internal/ratemeter"
 )
 
-const (
-	// longestModel bounds the modelled backlog when nothing drops. No real buffer
-	// holds more, and the model must not remember an overload for long after it.
-	longestModel = 2 * time.Second
-
-	// floodLoad is more than TCP ever offers for long, in capacities.
-	floodLoad = 1.5
-)
+// longestModel bounds the modelled backlog when nothing drops. No real buffer
+// holds more, and the model must not remember an overload for long after it.
+const longestModel = 2 * time.Second
 
 // A model is the bottleneck's queue, as a link that holds no packets infers it.
-//
-// It drains a little slower than the bottleneck, so that it errs towards
-// signalling. But on a short path TCP's smallest windows fill the link however
-// many packets are marked, and that slack alone would then carry the model up
-// to the guard. So once the law has the queue in hand, the slack is waived, except under a flood.
 type model struct {
 	ratemeter.Bucket
-	cautious, exact float64 // bytes a second
-	flooded         bool
+	tally *tally
+
+	nanosPerByte float64
+	buffer       float64 // bytes; 0 where the user stated none
+	longest      float64 // bytes
+	shallow      float64 // backlog in bytes above which L4S packets are marked
 }
 
-func (m *model) setRate(config *Config, capacity float64) {
-	m.Rate, m.cautious, m.exact = capacity, capacity, capacity
+func (m *model) fit(config *Config, threshold float64) {
+	link := config.LawLink()
+	m.nanosPerByte, m.buffer, m.shallow = float64(time.Second)/link.Capacity, link.Buffer, aqm.ShallowThreshold(link)
+	m.Rate, m.longest = link.Capacity, longestModel.Seconds()*link.Capacity
 	if !config.Downstream {
-		// Any more headroom stands for doubt about the rate, and stays.
-		m.exact = min(config.Rate/8, capacity/(1-DriftHeadroom))
+		// On a short path TCP's smallest windows fill the link exactly, and the allowance for drift would
+		// grow into a backlog that is not there. Any more headroom stands for doubt about the rate, and stays.
+		m.Rate = min(config.Rate/8, link.Capacity/(1-DriftHeadroom))
+	} else {
+		// Here the backlog says only for how long the line has been full. More would just take longer to forget.
+		m.longest = min(m.longest, 2*threshold)
 	}
 }
 
-// admit adds a packet. high says that the backlog is well into the law's range.
-func (m *model) admit(bytes float64, high bool) {
-	m.Add(bytes, m.cautious*float64(longestModel/time.Second))
-	m.Rate = m.cautious
-	if high && !m.flooded {
-		m.Rate = m.exact
-	}
+func (m *model) backlog(now time.Duration) float64 { return m.Drain(now) }
+
+func (m *model) full(p *passage) bool {
+	return m.buffer > 0 && p.backlog > 0 && p.backlog+p.bytes > m.buffer
 }
 
-// offer takes the recent load, in bytes a second.
-func (m *model) offer(rate float64) { m.flooded = rate > floodLoad*m.cautious }
+func (m *model) admit(p *passage, verdict Verdict) Verdict {
+	if p.ECN == ecn.ECT1 && p.standing == above && p.backlog > m.shallow {
+		verdict = Mark
+	}
+	m.Add(p.bytes, m.longest)
+	m.tally.count(verdict, p.bytes, p.segments())
+	m.tally.Delay.observe(time.Duration(p.backlog*m.nanosPerByte), p.segments())
+	return verdict
+}
+
+func (m *model) occupy(_ time.Duration, bytes float64) { m.Add(bytes, m.longest) }

@@ -20,40 +20,60 @@ const (
 
 	// classicShare is the least that the classic queue gets beside a busy L4S one.
 	classicShare = 0.1
+
+	// roomAbove is the part of the buffer that flows above their share may fill.
+	roomAbove = 0.875
 )
 
-// A shaper holds packets and chooses the next to leave. Packets in express go
-// first: those of sparse flows, or the L4S queue of a dual-queue law.
+// A held packet waits for its turn on the link.
+type held struct {
+	id       uint64
+	arrived  time.Duration
+	bytes    float64
+	segments uint64
+	ecn      ecn.Codepoint
+	verdict  Verdict // decided on arrival
+}
+
+// A shaper is the queue that holds packets, and chooses the next to leave. Packets
+// in express go first: those of sparse flows, or the L4S queue of a dual-queue law.
 type shaper struct {
-	express fifo
-	plain   fifo       // all other packets, unless fair is set
-	fair    *fairQueue // all other packets, by host and flow
-	dual    bool
+	control *control
+	tally   *tally
 
-	judgesDepartures bool
-	classicCredit    float64 // bytes that the classic queue may send ahead of L4S
+	express       list[held]
+	plain         list[held] // all other packets, unless fair is set
+	fair          *fairQueue // all other packets, by host and flow
+	dual          bool
+	classicCredit float64 // bytes that the classic queue may send ahead of L4S
 
-	pool                 pool
+	// Nodes are reused latest first, so memory that a short queue never needs is never touched.
+	fresh []node[held]
+	spare *node[held]
+
 	packets, packetLimit int
 	bytes, byteLimit     float64
 
-	free     time.Duration // when the link ends its current transmission
-	fraction float64       // of a nanosecond, on top of free
+	nanosPerByte float64
+	shallow      time.Duration // wait above which L4S packets are marked
+	free         time.Duration // when the link ends its current transmission
+	fraction     float64       // of a nanosecond, on top of free
 }
 
-func newShaper(config *Config) *shaper {
-	s := &shaper{dual: config.Law.DualQueue, pool: pool{fresh: make([]held, MaxHeld)}}
-	if config.Fairness != NoFairness && !s.dual {
+func newShaper(config *Config, control *control, tally *tally) *shaper {
+	s := &shaper{control: control, tally: tally, dual: config.Law.DualQueue, fresh: make([]node[held], MaxHeld)}
+	if config.schedules() {
 		s.fair = &fairQueue{quantum: float64(config.Packet)}
 	}
-	// Behind a fair scheduler one packet's wait says nothing of the link's queue.
-	s.judgesDepartures = config.Law.AtDeparture && s.fair == nil
 	return s
 }
 
-func (s *shaper) limit(buffer aqm.Value, link aqm.Link) {
+func (s *shaper) fit(config *Config, _ float64) {
+	link := config.LawLink()
+	s.nanosPerByte = float64(time.Second) / link.Capacity
+	s.shallow = time.Duration(aqm.ShallowThreshold(link) * s.nanosPerByte)
 	s.packetLimit, s.byteLimit = MaxHeld, MaxHeldBytes
-	switch {
+	switch buffer := config.Buffer; {
 	case buffer.Number <= 0:
 	case buffer.Unit == aqm.Packets:
 		s.packetLimit = int(min(max(buffer.Number, 1), MaxHeld))
@@ -62,37 +82,54 @@ func (s *shaper) limit(buffer aqm.Value, link aqm.Link) {
 	}
 }
 
-// roomFor is how much of the buffer a fair scheduler lets a flow's packet fill,
-// so that there is space left for those who use less.
-var roomFor = [...]float64{above: 0.875, below: 0.9375, sparse: 1}
+func (s *shaper) backlog(time.Duration) float64 { return s.bytes }
 
-func (s *shaper) full(bytes float64, standing standing) bool {
+func (s *shaper) full(p *passage) bool {
 	room := 1.0
-	if s.fair != nil {
-		room = roomFor[standing]
+	if s.fair != nil && p.standing == above {
+		room = roomAbove
 	}
-	return s.packets > 0 && (float64(s.packets+1) > room*float64(s.packetLimit) || s.bytes+bytes > room*s.byteLimit)
+	return s.packets > 0 && (float64(s.packets+1) > room*float64(s.packetLimit) || s.bytes+p.bytes > room*s.byteLimit)
 }
 
-func (l *Link) hold(now time.Duration, p *Packet, flow *account, standing standing, verdict Verdict) {
-	s := l.shaper
-	if s.packets == 0 && s.free < now {
-		s.free, s.fraction = now, 0
+func (s *shaper) admit(p *passage, verdict Verdict) Verdict {
+	s.wake(p.now)
+	packet := s.spare
+	if packet != nil {
+		s.spare = packet.next
+	} else {
+		packet, s.fresh = &s.fresh[0], s.fresh[1:]
 	}
-	packet := s.pool.get()
-	*packet = held{id: p.ID, arrived: now, bytes: float64(p.Bytes), segments: segments(p), ecn: p.ECN, verdict: verdict}
+	packet.item = held{id: p.ID, arrived: p.now, bytes: p.bytes, segments: p.segments(), ecn: p.ECN, verdict: verdict}
 	s.packets++
-	s.bytes += packet.bytes
+	s.bytes += p.bytes
 
 	switch {
 	case s.dual && p.ECN.L4S():
 		s.express.push(packet)
 	case s.fair == nil:
 		s.plain.push(packet)
-	case standing == sparse && flow.pins == 0:
+	case p.standing == sparse && !p.flow.waiting():
 		s.express.push(packet)
 	default:
-		s.fair.push(flow, packet)
+		s.fair.push(p.host, p.flow, packet)
+	}
+	return Hold
+}
+
+// occupy delays the next packet by at most a round trip: bytes that
+// cannot be held back must not stop all the others.
+func (s *shaper) occupy(now time.Duration, bytes float64) {
+	if bytes > 0 {
+		s.wake(now)
+		s.free = max(s.free, min(s.free+time.Duration(bytes*s.nanosPerByte), now+roundTrip))
+	}
+}
+
+// wake keeps an idle link from earning credit.
+func (s *shaper) wake(now time.Duration) {
+	if s.packets == 0 && s.free < now {
+		s.free, s.fraction = now, 0
 	}
 }
 
@@ -112,12 +149,11 @@ func (l *Link) Release(now time.Duration) (id uint64, verdict Verdict, ok bool) 
 	}
 	s := l.shaper
 	packet := s.take()
-	wait := now - packet.arrived
-	verdict = l.judgeDeparture(now, wait, packet)
-	l.count(verdict, packet.bytes, packet.segments)
+	verdict = s.judge(now, packet)
+	s.tally.count(verdict, packet.bytes, packet.segments)
 	if verdict != Drop {
-		l.stats.Delay.observe(wait, packet.segments)
-		nanos := packet.bytes*l.nanosPerByte + s.fraction
+		s.tally.Delay.observe(now-packet.arrived, packet.segments)
+		nanos := packet.bytes*s.nanosPerByte + s.fraction
 		whole := time.Duration(nanos)
 		s.free, s.fraction = max(s.free, now-catchUp)+whole, nanos-float64(whole)
 	}
@@ -130,22 +166,22 @@ func (l *Link) Flush() (id uint64, verdict Verdict, ok bool) {
 		return 0, Accept, false
 	}
 	packet := l.shaper.take()
-	l.count(packet.verdict, packet.bytes, packet.segments)
+	l.tally.count(packet.verdict, packet.bytes, packet.segments)
 	return packet.id, packet.verdict, true
 }
 
 // take removes the next packet, which stays valid until the next is held.
 func (s *shaper) take() *held {
-	var packet *held
-	contested := s.express.head != nil && s.plain.head != nil
+	var packet *node[held]
+	contested := !s.express.empty() && !s.plain.empty()
 	switch {
 	case contested && s.classicCredit > 0:
 		packet = s.plain.pop()
-		s.classicCredit -= (1 - classicShare) * packet.bytes
+		s.classicCredit -= (1 - classicShare) * packet.item.bytes
 	case contested:
 		packet = s.express.pop()
-		s.classicCredit += classicShare * packet.bytes
-	case s.express.head != nil:
+		s.classicCredit += classicShare * packet.item.bytes
+	case !s.express.empty():
 		packet = s.express.pop()
 	case s.fair != nil:
 		packet = s.fair.pop()
@@ -153,25 +189,22 @@ func (s *shaper) take() *held {
 		packet = s.plain.pop()
 	}
 	s.packets--
-	s.bytes -= packet.bytes
-	s.pool.put(packet)
-	return packet
+	s.bytes -= packet.item.bytes
+	packet.next, s.spare = s.spare, packet
+	return &packet.item
 }
 
-func (l *Link) judgeDeparture(now, wait time.Duration, packet *held) Verdict {
-	s := l.shaper
-	if s.fair != nil && packet.ecn == ecn.ECT1 && wait > l.timeFor(l.shallow) {
+// judge gives the last word on a packet, by how long it has waited.
+func (s *shaper) judge(now time.Duration, packet *held) Verdict {
+	if s.fair == nil {
+		var classicWait time.Duration
+		if !s.plain.empty() {
+			classicWait = now - s.plain.head.item.arrived
+		}
+		return s.control.depart(now, packet, s.bytes, classicWait)
+	}
+	if packet.ecn == ecn.ECT1 && now-packet.arrived > s.shallow {
 		return Mark
 	}
-	if l.marker != nil && l.config.Fairness == NoFairness && packet.ecn.Capable() && l.marker.MarksQueue(now) {
-		return Mark
-	}
-	if !s.judgesDepartures {
-		return packet.verdict
-	}
-	l.judged = aqm.Packet{Now: now, Bytes: packet.bytes, Backlog: s.bytes, Delay: wait, ECN: packet.ecn}
-	if s.plain.head != nil {
-		l.judged.ClassicDelay = now - s.plain.head.arrived
-	}
-	return verdictFor(l.law.Decide(&l.judged), packet.ecn)
+	return packet.verdict
 }

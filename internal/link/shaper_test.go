@@ -13,10 +13,10 @@ import (
 func TestShapedRate(t *testing.T) {
 	for _, rate := range []float64{1e6, 50e6, 500e6} {
 		config := testConfig(Shape, PerHost)
-		config.Rate = rate
+		config.Rate, config.NoGuard = rate, true
 		flood := &stream{rate: 1.5 * rate, ecn: ecn.ECT0}
 		drive(New(config), flood)
-		within(t, "the shaped rate", flood.delivered()/rate, 0.991, 0.999)
+		expect(t, "the shaped rate", flood.delivered()/rate, 0.991, 0.999)
 	}
 }
 
@@ -58,7 +58,7 @@ func TestALateReleaseCatchesUpOnlyALittle(t *testing.T) {
 	for _, _, ok := l.Release(time.Second); ok; _, _, ok = l.Release(time.Second) {
 		burst += fullPacket
 	}
-	within(t, "the burst", l.timeFor(burst).Seconds(), catchUp.Seconds(), 1.2*catchUp.Seconds())
+	expect(t, "the burst", burst*8/testRate, catchUp.Seconds(), 1.2*catchUp.Seconds())
 }
 
 // Thousands of flows at once fill whole sets of the table, so guests are covered too.
@@ -111,7 +111,7 @@ func TestHeldBytesAreBounded(t *testing.T) {
 	for range 2000 {
 		l.Arrive(0, &Packet{Bytes: 65536, ECN: ecn.ECT0})
 	}
-	within(t, "held bytes", l.Backlog(0), MaxHeldBytes, MaxHeldBytes)
+	expect(t, "held bytes", l.Backlog(0), MaxHeldBytes, MaxHeldBytes)
 }
 
 func TestDualQueueServesL4SFirstWithoutStarvingClassic(t *testing.T) {
@@ -128,5 +128,5 @@ func TestDualQueueServesL4SFirstWithoutStarvingClassic(t *testing.T) {
 		id, _, _ := l.Flush()
 		l4s += id
 	}
-	within(t, "L4S packets among the first 100", float64(l4s), 89, 91)
+	expect(t, "L4S packets among the first 100", float64(l4s), 89, 91)
 }

@@ -66,22 +66,37 @@ func (s *Stats) AddCounters(earlier *Stats) {
 	s.Delay.Sum += earlier.Delay.Sum
 }
 
-func (l *Link) count(verdict Verdict, bytes float64, packets uint64) {
-	l.stats.Packets[verdict] += packets
-	l.stats.Bytes[verdict] += uint64(bytes)
-	if verdict != Accept {
-		l.period.load.Signalled += bytes
+// A tally keeps the counters.
+type tally Stats
+
+func (t *tally) count(verdict Verdict, bytes float64, packets uint64) {
+	t.Packets[verdict] += packets
+	t.Bytes[verdict] += uint64(bytes)
+}
+
+// refuse counts a packet dropped on arrival.
+func (t *tally) refuse(p *passage, cause cause) {
+	t.count(Drop, p.bytes, p.segments())
+	switch cause {
+	case byLaw:
+	case byGuard:
+		t.GuardDrops += p.segments()
+	case byBuffer:
+		t.OverflowDrops += p.segments()
 	}
 }
 
+// signalled is the bytes marked or dropped.
+func (t *tally) signalled() uint64 { return t.Bytes[Mark] + t.Bytes[Drop] }
+
 // Snapshot returns the link's statistics at now.
 func (l *Link) Snapshot(now time.Duration) Stats {
-	stats := l.stats
+	stats := Stats(l.tally)
 	stats.Backlog = l.Backlog(now)
 	// Flows are counted by arriving packets, so on a silent link the count is stale.
-	if now < l.period.end+memoryPeriods*l.period.length {
-		stats.Flows = l.shares.busyFlows
+	if now < l.shares.tickEnds+roundTrip {
+		stats.Flows = l.shares.busyFlows()
 	}
-	stats.Law = l.law.State(make([]float64, 0, len(l.config.Law.Gauges)))
+	stats.Law = l.control.law.State(make([]float64, 0, len(l.config.Law.Gauges)))
 	return stats
 }

@@ -15,6 +15,7 @@ const (
 	ipv6Header      = 40
 	extensionHeader = 8 // the least, and the whole of a fragment header
 	tcpHeader       = 20
+	tcpCWR          = 0x80
 	udpHeader       = 8
 	portBytes       = 4
 	fragmentUnit    = 8
@@ -42,6 +43,7 @@ type headers struct {
 	ports               uint32 // both ports, or ESP's SPI
 	protocol            uint8
 	ecn                 ecn.Codepoint
+	cwr                 bool
 
 	networkLength  int // the IP header
 	length         int // all the headers that each GSO segment repeats
@@ -113,7 +115,7 @@ func (h *headers) readTransport(start []byte, length int) bool {
 	case protoTCP:
 		size := tcpHeader
 		if len(transport) >= tcpHeader {
-			size = int(transport[12]>>4) * 4
+			size, h.cwr = int(transport[12]>>4)*4, transport[13]&tcpCWR != 0
 		}
 		if size < tcpHeader {
 			return false

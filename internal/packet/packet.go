@@ -32,6 +32,7 @@ type Info struct {
 	Bytes      int    // on the wire, all segments together
 	Segments   int
 	ECN        ecn.Codepoint
+	CWR        bool // TCP's flag by which a sender answers a mark
 	// Malformed packets still have a size, and as much of a flow as could be read.
 	Malformed bool
 }
@@ -60,7 +61,7 @@ func (p *Parser) SetDevices(devices *Devices) { p.devices = devices }
 func (p *Parser) Parse(start []byte, length int, gso bool, info *Info) {
 	var h headers
 	info.Malformed = !h.read(start, length)
-	info.ECN = h.ecn
+	info.ECN, info.CWR = h.ecn, h.cwr
 	info.Flow, info.Host = p.identify(&h)
 
 	switch {

@@ -220,3 +220,17 @@ func BenchmarkParse(b *testing.B) {
 		}
 	})
 }
+
+func TestCWRIsReadFromTCPAlone(t *testing.T) {
+	for _, s := range []sample{tcp4(100), tcp4(100).overIPv6(), udp4(100)} {
+		packet := s.build()
+		var h headers
+		h.read(packet, len(packet))
+		for _, flags := range []byte{0x7f, 0x80} {
+			packet[h.networkLength+13] = flags
+			if got, want := parse(newTestParser(), packet, false).CWR, flags == 0x80 && h.protocol == protoTCP; got != want {
+				t.Errorf("protocol %d with flags %#x: CWR is %t", h.protocol, flags, got)
+			}
+		}
+	}
+}

@@ -105,7 +105,7 @@ func (p *port) arrive(pkt *packet) {
 	p.totals.arrivals++
 	pkt.arrived = now
 	p.offered = link.Packet{
-		ID: pkt.id, Bytes: pkt.bytes, Segments: 1, ECN: pkt.ecn, Flow: pkt.flow.hash, Host: pkt.flow.class.host,
+		ID: pkt.id, Bytes: pkt.bytes, Segments: 1, ECN: pkt.ecn, CWR: pkt.reduced, Flow: pkt.flow.hash, Host: pkt.flow.class.host,
 	}
 	if pkt.returning() {
 		p.offered.Flow = ^p.offered.Flow
