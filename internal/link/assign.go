@@ -90,9 +90,6 @@ func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 		return Drop, byGuard
 	case p.standing == above && (a.owed > 0 || n.guard):
 		return a.signal(p, n)
-	case p.standing == within && n.guard && a.owed == mostOwed && p.ECN.Capable():
-		// The law wants more than the flows above their share can take, as when a crowd arrives. A mark harms nobody.
-		return Mark, byLaw
 	default:
 		return Accept, byLaw
 	}

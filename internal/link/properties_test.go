@@ -204,3 +204,12 @@ func TestOneFlowBesideAFloodGetsNearlyHalf(t *testing.T) {
 		expect(t, "its part of the line", c.use(&c.up), 0.44, 0.52)
 	})
 }
+
+func TestAHostOfOneFlowGetsNearlyHalfBesideAHostOfMany(t *testing.T) {
+	forLines(t, 4, 15, 30, func(t *testing.T, c trial) {
+		c.up.transfers(4+c.random.IntN(16), 1, ecn.NotECT)
+		lone := c.up.transfers(1, 0, ecn.NotECT)[0]
+		c.run(4*time.Second, 8*time.Second)
+		expect(t, "its part of the goodput", lone.delivered/c.up.goodput, 0.42, 0.54)
+	})
+}

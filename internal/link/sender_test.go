@@ -37,7 +37,6 @@ type sender struct {
 
 	delivered    float64 // bytes
 	drops, extra int     // extra are those that fell in a round trip that already had one
-	rtt          record  // above the path's
 }
 
 type transmission struct {
@@ -112,7 +111,6 @@ func (s *sender) acknowledged(newest transmission, echo bool) {
 	if s.counting() {
 		s.delivered += float64(arrived * payload)
 		s.goodput += float64(arrived * payload)
-		s.rtt.times = append(s.rtt.times, rtt-s.path)
 	}
 	if s.left -= arrived; s.left <= 0 {
 		s.finished()
