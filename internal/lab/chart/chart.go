@@ -183,12 +183,9 @@ func (c *Chart) roughestFirst() []int {
 func (l *Line) draw(x, y scale) []markup.Node {
 	var curve, band, bars, markers strings.Builder
 	point := func(i int, ys []float64) string { return at(x.place(l.X[i]), y.place(ys[i])) }
-	for start, end := 0, 0; start < len(l.Y); start = end + 1 {
-		for end = start; end < len(l.Y) && !math.IsNaN(l.Y[end]); {
-			end++
-		}
-		var middle, edge []string
-		for i := start; i < end; i++ {
+	for i := 0; i < len(l.Y); i++ {
+		var middle, edge []string // up to the next gap
+		for ; i < len(l.Y) && !math.IsNaN(l.Y[i]); i++ {
 			middle = append(middle, point(i, l.Y))
 			if l.Marker != "" {
 				markers.WriteString("M" + point(i, l.Y) + string(l.Marker))
@@ -200,7 +197,7 @@ func (l *Line) draw(x, y scale) []markup.Node {
 				fmt.Fprintf(&bars, "M%sm-3 0h6m-3 0L%sm-3 0h6", point(i, l.Low), point(i, l.High))
 			}
 		}
-		if start < end {
+		if middle != nil {
 			// The last stroke shows a point that stands alone.
 			curve.WriteString("M" + strings.Join(middle, " ") + "h.5")
 			band.WriteString("M" + strings.Join(edge, " ") + "z")

@@ -61,7 +61,7 @@ func longestStep(s *scenario.Scenario) time.Duration {
 func (m model) check(s *scenario.Scenario) error {
 	work := float64(linkWork * len(s.Links))
 	for i := range s.Links {
-		if reason := linkObstacle(s, i); reason != "" {
+		if reason := m.linkObstacle(s, i); reason != "" {
 			return &result.UnsupportedError{Engine: m.name, Part: fmt.Sprintf("link %q", s.Links[i].Name), Reason: reason}
 		}
 	}
@@ -95,7 +95,7 @@ func (m model) classObstacle(c *scenario.Class) string {
 }
 
 // linkObstacle says why a link is not a FIFO under a law with a fluid form, or returns "".
-func linkObstacle(s *scenario.Scenario, index int) string {
+func (m model) linkObstacle(s *scenario.Scenario, index int) string {
 	l := &s.Links[index]
 	config := s.LinkConfig(index)
 	_, hasFluidForm := aqm.NewFluid(l.Law, config.LawLink(), l.Params)
@@ -106,6 +106,8 @@ func linkObstacle(s *scenario.Scenario, index int) string {
 		return fmt.Sprintf("it models a real queue, which is mode %q, not %q", link.Shape, l.Mode)
 	case l.Fairness != link.NoFairness:
 		return "fairness tells flows apart, and a fluid has only their mean"
+	case m.plain && slices.ContainsFunc(l.Changes, func(c scenario.RateChange) bool { return c.Rate == 0 }):
+		return "the paper's equations have no outage; use the fluid engine"
 	case l.Guard:
 		return "the overload guard tells flows apart, and a fluid has only their mean"
 	}

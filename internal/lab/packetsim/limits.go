@@ -14,6 +14,7 @@ import (
 const (
 	maxFlows         = 100_000 // long flows, sessions and UDP sources
 	maxOpenTransfers = 100_000
+	maxFramePackets  = 100_000
 	maxInFlight      = 5e6 // packets
 	// maxWork is some minutes of one core, counted in packets crossing a link.
 	maxWork = 2e9
@@ -41,6 +42,11 @@ func check(s *scenario.Scenario) error {
 		flows += float64(max(c.Count, c.Sessions))
 		events, packets := demand(c)
 		work += events
+		if frames := &c.Source.Frames; frames.PerSecond > 0 {
+			if largest := c.Source.MeanRate() / frames.PerSecond * max(frames.KeySize, 1); largest > maxFramePackets {
+				return pastLimit(fmt.Sprintf("packets in a frame of %q", c.Name), largest, maxFramePackets)
+			}
+		}
 		if c.Kind == scenario.UDP {
 			work += packets * float64(len(c.Path))
 			continue

@@ -39,7 +39,7 @@ type port struct {
 func newPort(sim *simulation, index int) *port {
 	settings := &sim.scenario.Links[index]
 	p := &port{
-		sim: sim, settings: settings, wakeAt: never,
+		sim: sim, settings: settings, wakeAt: never, offered: link.Packet{Segments: 1},
 		nanosPerByte: nanosPerByte(settings.Rate), changes: settings.Changes,
 	}
 	p.wake = p.wakeUp
@@ -104,16 +104,16 @@ func (p *port) arrive(pkt *packet) {
 	now := p.sim.now
 	p.totals.arrivals++
 	pkt.arrived = now
-	p.offered = link.Packet{
-		ID: pkt.id, Bytes: pkt.bytes, Segments: 1, ECN: pkt.ecn, CWR: pkt.reduced, Flow: pkt.flow.hash, Host: pkt.flow.class.host,
-	}
+	offered := &p.offered
+	offered.ID, offered.Bytes, offered.ECN, offered.CWR = pkt.id, pkt.bytes, pkt.ecn, pkt.reduced
+	offered.Flow, offered.Host = pkt.flow.hash, pkt.flow.class.host
 	if pkt.returning() {
-		p.offered.Flow = ^p.offered.Flow
+		offered.Flow = ^offered.Flow
 	}
-	if p.gate != nil && !p.survives(pkt, p.gate.Arrive(now, &p.offered)) {
+	if p.gate != nil && !p.survives(pkt, p.gate.Arrive(now, offered)) {
 		return
 	}
-	if p.ownBuffer && p.overflows(pkt) || p.queue.Arrive(now, &p.offered) == link.Drop {
+	if p.ownBuffer && p.overflows(pkt) || p.queue.Arrive(now, offered) == link.Drop {
 		p.capped = p.capped || p.totals.queue >= link.MaxHeld || p.queue.Backlog(now)+float64(pkt.bytes) > link.MaxHeldBytes
 		p.survives(pkt, link.Drop)
 		return

@@ -96,11 +96,11 @@ func newSimulation(s *scenario.Scenario) *simulation {
 // advance fires some events and reports whether the run goes on.
 func (s *simulation) advance(events int) bool {
 	for range events {
-		source := &s.events
-		if s.timers.next() < source.next() {
-			source = &s.timers
+		source, at := &s.events, s.events.next()
+		if timer := s.timers.next(); timer < at {
+			source, at = &s.timers, timer
 		}
-		if source.next() >= s.scenario.Duration {
+		if at >= s.scenario.Duration {
 			s.now = s.scenario.Duration
 			return false
 		}
@@ -118,7 +118,10 @@ func (s *simulation) newPacket(f *flow, bytes int, codepoint ecn.Codepoint) *pac
 		s.packets = append(s.packets, p)
 	}
 	s.free = p.next
-	*p = packet{id: p.id, flow: f, bytes: bytes, ecn: codepoint, sent: s.now}
+	// A literal would be built on the stack and copied, which costs a twentieth of a run.
+	id := p.id
+	*p = packet{}
+	p.id, p.flow, p.bytes, p.ecn, p.sent = id, f, bytes, codepoint, s.now
 	return p
 }
 

@@ -102,11 +102,12 @@ func TestCancellationStopsTheRun(t *testing.T) {
 
 func TestLimitsRefuseBeforeRunning(t *testing.T) {
 	for want, text := range map[string]string{
-		"flows":             `link = {rate = "1gbit"}` + "\n" + `flows = {count = 1000000, rtt = "10ms"}`,
-		"packet events":     `link = {rate = "40gbit"}` + "\n" + `flows = {rtt = "10ms"}`,
-		"packets in flight": `link = {rate = "10gbit"}` + "\n" + `flows = {rtt = "50s"}`,
-		"packets a second":  `link = {rate = "1000gbit"}` + "\n" + `flows = {rtt = "10ms"}`,
-		"packet events,":    `link = {rate = "1mbit"}` + "\n" + `udp = {rates = [1, 1], switch = [1e9, 1e9]}`,
+		"flows":              `link = {rate = "1gbit"}` + "\n" + `flows = {count = 1000000, rtt = "10ms"}`,
+		"packet events":      `link = {rate = "40gbit"}` + "\n" + `flows = {rtt = "10ms"}`,
+		"packets in flight":  `link = {rate = "10gbit"}` + "\n" + `flows = {rtt = "50s"}`,
+		"packets a second":   `link = {rate = "1000gbit"}` + "\n" + `flows = {rtt = "10ms"}`,
+		"packets in a frame": `link = {rate = "1mbit"}` + "\n" + `udp = {rate = "1gbit", fps = 0.1}`,
+		"packet events,":     `link = {rate = "1mbit"}` + "\n" + `udp = {rates = [1, 1], switch = [1e9, 1e9]}`,
 	} {
 		if err := Engine.Check(parse(t, "duration = \"1000s\"\n%s", text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want the limit on %s, got %v", want, err)

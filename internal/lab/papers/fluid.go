@@ -66,11 +66,16 @@ func (rs runs) showBothQueues() string {
 func fluidTracks(e evidence) []Finding {
 	paperGap, ownGap := averageGap(e.of(paperModel)[0][0]), averageGap(e.of(ownModel)[0][0])
 	gap := e.one(paperGap, packets)
+	fall := metric{of: func(r *result.Result) float64 {
+		average := r.Links[0].Gauge(averageGauge)
+		return (stat.Mean(between(r, average, 40, 75), nil) - stat.Mean(between(r, average, 85, 150), nil)) / float64(r.Packet)
+	}}
 	return []Finding{
 		finding("The model tracks a packet simulation's queues", "both means within 15%", e.showBothQueues(),
 			pairwise(e.bothQueues(paperModel), alike(0.15), e.bothQueues(packets))...),
-		finding("It tracks RED's average over time", "a mean distance under 15%",
-			paperModel+" "+paperGap.list(gap)+"; "+ownModel+" "+ownGap.list(e.one(ownGap, packets)), below(gap, exactly(15))),
+		finding("It tracks RED's average over time", "a mean distance under 15%, and both fall by over 10 packets when the flows leave",
+			paperModel+" "+paperGap.list(gap)+"; "+ownModel+" "+ownGap.list(e.one(ownGap, packets))+". Falls: "+e.show(fall, paperModel, packets),
+			below(gap, exactly(15)), above(e.one(fall, paperModel), exactly(10)), above(e.one(fall, packets), exactly(10))),
 	}
 }
 

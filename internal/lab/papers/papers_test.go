@@ -45,7 +45,7 @@ func TestEveryScenarioIsRunAndJudged(t *testing.T) {
 		unused = slices.DeleteFunc(unused, func(path string) bool { return slices.Contains(scenarioFiles(outcome.Name), path) })
 		for _, g := range outcome.evidence.runs {
 			if g[0].Engine == packets && len(g) < LeastSeeds && !outcome.experiment.oneSeed {
-				t.Errorf("%s: %s has %d seeds", outcome.Name, g[0].Name(), len(g))
+				t.Errorf("%s: %s has %d seeds", outcome.Name, g[0].Label, len(g))
 			}
 		}
 		if !slices.ContainsFunc(outcome.Findings, func(f Finding) bool { return strings.ContainsAny(f.Figure, "0123456789") }) {

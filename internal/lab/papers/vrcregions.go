@@ -100,7 +100,7 @@ func drawRegions(e evidence) []report.Figure {
 	}
 	return []report.Figure{
 		{Heading: "Figure 2: loads below a line pass the paper's test", Charts: []*chart.Chart{loads}},
-		{Heading: "Figure 3: gains below the line pass it, and points are runs", Charts: gains},
+		{Heading: "Figure 3: the limit on the gains, and our runs", Charts: gains},
 	}
 }
 

@@ -103,6 +103,7 @@ func (s *study) classSection() Section {
 				addDistribution(delays, line, class.Delays)
 			}
 			dropBands(goodput)
+			cutSpikes(goodput, 0.98)
 			return []*chart.Chart{goodput, delays}
 		})
 	}
@@ -179,7 +180,7 @@ func cutSpikes(c *chart.Chart, kept float64) {
 			usual = max(usual, settled[int(kept*float64(len(settled)-1))])
 		}
 	}
-	if peak > 2*usual {
-		c.Y.Max = 1.5 * usual
+	if peak > 1.5*usual {
+		c.Y.Max = 1.25 * usual
 	}
 }

@@ -305,7 +305,7 @@ func TestEveryPlottedPointIsInTheCSV(t *testing.T) {
 }
 
 func TestASpikeInTheWarmUpRunsOffThePlot(t *testing.T) {
-	for spikeAt, want := range map[int]float64{1: 15, 3: 0} {
+	for spikeAt, want := range map[int]float64{1: 12.5, 3: 0} {
 		c := &chart.Chart{X: chart.Axis{Max: 4}, ShadeUntil: 2, Lines: []chart.Line{{X: []float64{0, 1, 2, 3}, Y: []float64{10, 10, 10, 10}}}}
 		c.Lines[0].Y[spikeAt] = 500
 		if cutSpikes(c, 1); c.Y.Max != want {

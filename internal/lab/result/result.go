@@ -130,14 +130,6 @@ func seriesStep(duration time.Duration) time.Duration {
 // Points is the length of every series. The last point may cover less than a Step.
 func (r *Result) Points() int { return int((r.Scenario.Duration + r.Step - 1) / r.Step) }
 
-// Name tells this run from others of the same file.
-func (r *Result) Name() string {
-	if r.Label == "" {
-		return r.Engine
-	}
-	return r.Engine + " " + r.Label
-}
-
 // Between returns the points of a series that lie between two times.
 func (r *Result) Between(series []float64, from, to time.Duration) []float64 {
 	end := min(int(to/r.Step), len(series))

@@ -36,6 +36,14 @@ func Plan(engines []result.Engine, scenarios []*scenario.Scenario) ([]Job, error
 	return jobs, nil
 }
 
+// weight is roughly how long a job takes. The models run over a hundred times faster than real time.
+func (j Job) weight() float64 {
+	if j.Engine.Exclusive {
+		return 128
+	}
+	return 1
+}
+
 func (j Job) explain(err error) error {
 	if j.Scenario.Label == "" {
 		return err
@@ -49,6 +57,9 @@ func (j Job) explain(err error) error {
 func Run(ctx context.Context, jobs []Job, progress result.Progress) ([]*result.Result, error) {
 	results := make([]*result.Result, len(jobs))
 	total := tally{done: make([]float64, len(jobs)), report: progress}
+	for _, job := range jobs {
+		total.whole += job.weight()
+	}
 	for _, phase := range []struct {
 		exclusive bool
 		workers   int
@@ -63,12 +74,12 @@ func Run(ctx context.Context, jobs []Job, progress result.Progress) ([]*result.R
 				if err := ctx.Err(); err != nil {
 					return err
 				}
-				r, err := job.Engine.Run(ctx, job.Scenario, func(done float64) { total.set(i, done) })
+				r, err := job.Engine.Run(ctx, job.Scenario, func(done float64) { total.set(i, done*job.weight()) })
 				if err != nil {
 					return job.explain(err)
 				}
 				results[i] = r
-				total.set(i, 1)
+				total.set(i, job.weight())
 				return nil
 			})
 		}
@@ -81,10 +92,10 @@ func Run(ctx context.Context, jobs []Job, progress result.Progress) ([]*result.R
 
 // A tally joins the progress of jobs that run at once.
 type tally struct {
-	mutex  sync.Mutex
-	done   []float64
-	sum    float64
-	report result.Progress
+	mutex      sync.Mutex
+	done       []float64
+	sum, whole float64
+	report     result.Progress
 }
 
 func (t *tally) set(job int, done float64) {
@@ -92,5 +103,5 @@ func (t *tally) set(job int, done float64) {
 	defer t.mutex.Unlock()
 	t.sum += done - t.done[job]
 	t.done[job] = done
-	t.report(t.sum / float64(len(t.done)))
+	t.report(min(t.sum/t.whole, 1))
 }

@@ -52,7 +52,7 @@ func TestExclusiveJobsRunAloneAndResultsKeepTheirOrder(t *testing.T) {
 		}
 		var names []string
 		for _, r := range results {
-			names = append(names, r.Name())
+			names = append(names, r.Engine+" "+r.Label)
 		}
 		if want := "real n=1,model n=1,real n=2,model n=2,real n=3,model n=3"; strings.Join(names, ",") != want {
 			t.Errorf("order: %q", names)

@@ -124,6 +124,10 @@ func TestSweeps(t *testing.T) {
 			"a list of tables", edited(`"pi"`, `["pi", "avq"]`, plainParams, `params.pi = [{name = "design rule", a = [0.1, 0.2]}, {}]`),
 			[]string{"aqm=pi tuning=design-rule a=0.1", "aqm=pi tuning=design-rule a=0.2", "aqm=pi tuning=2", "aqm=avq"},
 		},
+		{
+			"a law's list that moves with the traffic's", edited(`"pi"`, `["pi", "codel"]`, plainParams, `params.rtt = ["5ms", "9ms"]`, `"80ms"`, `["5ms", "9ms"]`),
+			[]string{"aqm=pi rtt=5ms", "aqm=pi rtt=9ms", "aqm=codel rtt=5ms", "aqm=codel rtt=9ms"},
+		},
 		{"a count of seeds", edited("seed = 7", "seed = 7\nseeds = 3"), []string{"seed=7", "seed=8", "seed=9"}},
 	} {
 		var labels []string
@@ -286,6 +290,7 @@ var badFiles = []struct{ text, place, cause string }{
 	{edited(plainParams, `changes = [{at = "9s", rate = "1M"}, {at = "8s", rate = "2M"}]`), "line 11", "order of time"},
 	{edited(plainParams, `changes = [{at = "9s", rate = "0 cats"}]`), "line 11", "0 cats"},
 	{edited(plainParams, `loss = "150%"`), "line 11", "0 to 100%"},
+	{edited(plainParams, `params.pi = []`), "line 11", "empty"},
 	{edited(plainParams, `loss = -0.1`), "line 11", "0 to 100%"},
 	{edited(plainParams, `params.pi = [{name = "x"}, {name = "x"}]`), "line 11", "another tuning"},
 	{edited(plainParams, "params = { flows = "+numbers(40)+", target = ["+strings.Repeat(`"5p",`, 30)+"] }"), "test.toml", "past the limit"},

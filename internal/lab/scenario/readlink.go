@@ -64,7 +64,11 @@ func (r *reader) findLink(t *tomlfile.Table, name string) *linkTable {
 		if !slices.Contains(l.laws, law) {
 			params.Errorf(key, "these are parameters for %s, which is not this link's aqm", law.Name)
 		}
-		own = append(own, r.findTunings(l, law, params.Tables(key))...)
+		faults, tables := t.Faults(), params.Tables(key)
+		if len(tables) == 0 && t.Faults() == faults {
+			params.Errorf(key, "the list is empty")
+		}
+		own = append(own, r.findTunings(l, law, tables)...)
 	}
 	l.params = append(l.params, own...)
 	return l

@@ -79,7 +79,9 @@ func (a *axis) used() bool { return !a.isParam || a.read }
 // collect makes an axis of each of keys that holds a list.
 func (s *sweep) collect(t *tomlfile.Table, owner string, keys ...string) {
 	for _, key := range keys {
-		s.collectKey(t, owner, key)
+		if _, found := s.collectKey(t, owner, key); found != nil {
+			found.isParam = false // every run reads it, even if a law's list moves with it
+		}
 	}
 }
 
