@@ -79,6 +79,7 @@ type sack struct {
 	// A reduction lasts until a packet sent after its start is acknowledged.
 	cause                      cause
 	recover                    int64
+	announce                   bool // set CWR on the next new packet, as Linux does even for BBR
 	priorThreshold, undoWindow float64
 
 	smoothed, deviation time.Duration
@@ -151,6 +152,9 @@ func (s *sack) transmit() {
 	p := s.sim.newPacket(s.flow, s.sim.scenario.Packet, codepoint)
 	if p.sequence = s.next; s.owed == 0 {
 		p.count = s.oldest
+	}
+	if codepoint == ecn.ECT0 {
+		p.reduced, s.announce = s.announce, false
 	}
 	s.paceAt = s.sim.now + s.controller.sending(s)
 	s.next++
@@ -230,7 +234,7 @@ func (s *sack) followReductions(d *delivery) {
 	default:
 		return
 	}
-	s.cause, s.recover = d.began, s.next
+	s.cause, s.recover, s.announce = d.began, s.next, true
 }
 
 // measure is RFC 6298 with a sample from every packet. As in Linux, the deviation
@@ -273,7 +277,7 @@ func (s *sack) timeout() {
 			s.undoWindow, s.priorThreshold = s.window, s.threshold
 			s.controller.timedOut(s)
 		}
-		s.owed += s.inFlight()
+		s.owed, s.announce = s.owed+s.inFlight(), true
 		s.cause, s.recover, s.oldest, s.window = byTimeout, s.next, s.next, 1
 		s.backOff()
 		s.transmit()

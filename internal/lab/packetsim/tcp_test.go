@@ -95,6 +95,31 @@ func TestMarksReplaceLosses(t *testing.T) {
 	}
 }
 
+// The link times a flow's answer to a mark by this flag.
+func TestAMarkIsAnsweredWithOneCWR(t *testing.T) {
+	for _, tcp := range []scenario.TCP{scenario.Reno, scenario.Cubic, scenario.BBR} {
+		sim := newSimulation(parse(t, `duration = "3s"
+			link = {rate = "10mbit", aqm = "taildrop"}
+			flows = {rtt = "20ms", tcp = %q, ecn = true, window = 8}`, tcp))
+		c, answers := sim.classes[0], 0
+		c.returns.exit = func(ack *packet) {
+			if ack.reduced {
+				answers++
+			}
+			if ack.sequence == 100 {
+				ack.echo = true
+			}
+			if ack.sequence >= 100 {
+				ack.marks = 1
+			}
+			forward(ack)
+		}
+		if sim.advance(math.MaxInt); answers != 1 {
+			t.Errorf("%s: %d packets had CWR", tcp, answers)
+		}
+	}
+}
+
 func TestDelayedACKsHalveTheReturnTraffic(t *testing.T) {
 	for delayed, perPacket := range map[bool]float64{false: 1, true: 0.5} {
 		r := simulate(t, `duration = "10s"
