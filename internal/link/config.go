@@ -44,6 +44,10 @@ type Config struct {
 	Buffer aqm.Value
 	// NoGuard turns the overload guard off, so that only the law and Buffer drop.
 	NoGuard bool
+	// Limits has an entry for each rule: the bits a second allowed to all its traffic together, or 0 for no limit.
+	Limits []float64
+	// ThinAcks drops a waiting TCP acknowledgement when the next one says all that it did. It needs CanThin.
+	ThinAcks bool
 	// Seed makes random choices repeatable.
 	Seed uint64
 }
@@ -92,3 +96,6 @@ func (c *Config) droppedLoad() float64 {
 	}
 	return 0
 }
+
+// CanThin reports whether acknowledgements wait in queues of their own, where a later one can replace them.
+func (c *Config) CanThin() bool { return c.Mode == Shape && c.schedules() }

@@ -15,6 +15,7 @@ import (
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/ecn"
+	"aqmd/internal/packet"
 )
 
 // A Verdict is what becomes of a packet.
@@ -41,6 +42,9 @@ type Packet struct {
 	CWR      bool   // TCP's flag by which a sender answers a mark
 	Flow     uint64 // identifies the flow; a keyed hash where senders are not trusted
 	Host     uint64 // likewise, the LAN host
+	Class    Class
+	Rule     uint16 // the rule that it matches, counted from 1; 0 for none
+	Ack      packet.Ack
 }
 
 // A passage is a packet and what the steps have found out about it so far.
@@ -109,10 +113,10 @@ func (l *Link) fit() { l.queue.fit(&l.config, l.control.gauge.threshold) }
 func (l *Link) Backlog(now time.Duration) float64 { return l.queue.backlog(now) }
 
 // Arrive judges one packet. When shaping, every packet that is not dropped is held.
-func (l *Link) Arrive(now time.Duration, packet *Packet) Verdict {
+func (l *Link) Arrive(now time.Duration, arrival *Packet) Verdict {
 	l.advance(now)
 	p := &l.passage
-	p.Packet, p.now, p.bytes, p.backlog = *packet, now, float64(packet.Bytes), l.queue.backlog(now)
+	p.Packet, p.now, p.bytes, p.backlog = *arrival, now, float64(arrival.Bytes), l.queue.backlog(now)
 
 	l.shares.classify(p)
 	l.shares.account(p, l.control.gauge.suspect(p.backlog))

@@ -12,12 +12,20 @@ type Stats struct {
 	GuardDrops     uint64 // of Packets[Drop], those of the overload guard
 	OverflowDrops  uint64 // of Packets[Drop], those of a full buffer
 
+	ThinnedAcks uint64 // acknowledgements that a later one replaced; in no other count
+
+	ByClass [classCount]Counts
+	ByRule  []Counts // one for each of Config.Limits
+
 	Delay Histogram // of the packets that were not dropped
 
 	Backlog float64   // bytes
 	Flows   float64   // busy flows: a smooth count that leaves trickles out
 	Law     []float64 // in the order of the law's Spec.Gauges
 }
+
+// Counts are the packets and bytes of some part of the traffic, by Verdict.
+type Counts struct{ Packets, Bytes [Hold]uint64 }
 
 // DelayBounds are the upper bounds of a Histogram's buckets.
 var DelayBounds = [...]time.Duration{

@@ -1,0 +1,18 @@
+package link
+
+// A Class is a level of priority.
+type Class uint8
+
+// The classes.
+const (
+	Normal Class = iota
+	Voice        // ahead of the others, up to a quarter of the link
+	Bulk         // behind the others, but for a sixteenth of the link
+
+	classCount
+)
+
+// Classes lists the classes.
+var Classes = [classCount]Class{Normal, Voice, Bulk}
+
+func (c Class) String() string { return [...]string{"normal", "voice", "bulk"}[c] }
