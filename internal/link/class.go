@@ -12,6 +12,9 @@ const (
 	classCount
 )
 
+// The parts of a full link that the classes keep, as in CAKE's diffserv3.
+const voicePart, bulkPart = 1.0 / 4, 1.0 / 16
+
 // Classes lists the classes.
 var Classes = [classCount]Class{Normal, Voice, Bulk}
 

@@ -168,6 +168,8 @@ type video struct {
 	packets, keyframe int // the first frame of each second is a keyframe, if that is set
 	bytes             int
 	ecn               ecn.Codepoint
+	class             Class
+	rule              uint16
 }
 
 // play sends v until end, and records the queueing delay of its packets.
@@ -188,7 +190,7 @@ func (d *direction) play(v video, end time.Duration) *record {
 				if counted {
 					r.begun++
 				}
-				d.send(Packet{Bytes: v.bytes, ECN: v.ecn, Flow: flow, Host: v.host}, func(bool) {
+				d.send(Packet{Bytes: v.bytes, ECN: v.ecn, Flow: flow, Host: v.host, Class: v.class, Rule: v.rule}, func(bool) {
 					if counted {
 						r.times = append(r.times, d.now-sent-d.path/2)
 					}

@@ -4,7 +4,9 @@
 //	account   how does that flow stand against its share?     shares.go, usage.go
 //	control   is the link congested, and is a signal wanted?  control.go, pressure.go
 //	assign    does this flow get it, as a mark or as a drop?  assign.go
-//	queue     modelled or held                                model.go, shaper.go
+//	queue     modelled or held                                model.go, shaper.go, thinning.go
+//
+// A packet whose rule has a limit first takes the same steps on a virtual link of that rate.
 //
 // The package does no I/O, reads no clock and allocates nothing per packet. Times
 // count from any start and never decrease. A Link is not safe for concurrent use.
@@ -54,9 +56,11 @@ type passage struct {
 	bytes   float64
 	backlog float64 // bytes queued ahead of it
 
-	host, flow *account
-	standing   standing
-	silence    time.Duration // since the flow's previous packet, to a tick
+	host, flow   *account
+	standing     standing
+	class        *usage
+	onlyAdvances bool          // it is an acknowledgement that says nothing but a new number
+	silence      time.Duration // since the flow's previous packet, to a tick
 }
 
 // A queue is the bottleneck's backlog: modelled, or held here in its place.
@@ -80,6 +84,8 @@ type Link struct {
 	assign  assigner
 	queue   queue
 	shaper  *shaper // the queue, if it holds packets
+	thins   bool
+	limits  []*Link // by rule
 
 	passage passage // kept here so that passing it to the queue allocates nothing
 	tally   tally
@@ -87,7 +93,15 @@ type Link struct {
 
 // New starts an idle link.
 func New(config Config) *Link {
-	l := &Link{config: config, shares: newShares(config.Fairness), control: newControl(&config)}
+	l := newLink(config, newTable(hostSetBits), newTable(flowSetBits))
+	l.shares.ranks = config.schedules()
+	l.limits, l.tally.ByRule = newLimits(&config), make([]Counts, len(config.Limits))
+	return l
+}
+
+func newLink(config Config, hosts, flows table) *Link {
+	l := &Link{config: config, control: newControl(&config), thins: config.ThinAcks && config.CanThin()}
+	l.shares = shares{fairness: config.Fairness, hosts: hosts, flows: flows}
 	l.assign = newAssigner(&config, &l.shares, &l.control.link)
 	if config.Mode == Shape {
 		l.shaper = newShaper(&config, &l.control, &l.tally)
@@ -118,7 +132,27 @@ func (l *Link) Arrive(now time.Duration, arrival *Packet) Verdict {
 	p := &l.passage
 	p.Packet, p.now, p.bytes, p.backlog = *arrival, now, float64(arrival.Bytes), l.queue.backlog(now)
 
+	if p.ECN.Capable() {
+		l.tally.CapablePackets += p.segments()
+	}
+	verdict := l.pass(p, l.limit(now, arrival))
+	if l.config.Mode == Observe {
+		return Accept
+	}
+	return verdict
+}
+
+// pass takes p through the five steps. limited is its rule's verdict, which they can only make worse.
+func (l *Link) pass(p *passage, limited Verdict) Verdict {
+	if limited == Drop {
+		l.tally.refuse(p, byLaw)
+		l.Occupy(p.now, p.bytes*l.config.droppedLoad())
+		return Drop
+	}
 	l.shares.classify(p)
+	if l.thins && l.shaper.thin(p) {
+		return Hold
+	}
 	l.shares.account(p, l.control.gauge.suspect(p.backlog))
 	var need need
 	l.control.assess(p, &need)
@@ -128,25 +162,22 @@ func (l *Link) Arrive(now time.Duration, arrival *Packet) Verdict {
 	if verdict == Drop {
 		load *= l.config.droppedLoad()
 		l.shares.refund(p, p.bytes-load)
-		l.queue.occupy(now, load)
+		l.queue.occupy(p.now, load)
 		l.tally.refuse(p, cause)
 	} else {
-		verdict = l.queue.admit(p, verdict)
+		verdict = l.queue.admit(p, max(verdict, limited))
 	}
 	l.control.settle(p, &need, load, cause)
-	if p.ECN.Capable() {
-		l.tally.CapablePackets += p.segments()
-	}
-	if l.config.Mode == Observe {
-		return Accept
-	}
 	return verdict
 }
 
 // Occupy accounts for bytes that used the line and never came to Arrive, such as multicast.
 func (l *Link) Occupy(now time.Duration, bytes float64) {
+	if bytes <= 0 {
+		return
+	}
 	l.advance(now)
-	l.shares.occupy(bytes)
+	l.shares.unqueued.add(bytes)
 	l.control.occupy(now, bytes, l.queue.backlog(now))
 	l.queue.occupy(now, bytes)
 }
@@ -160,7 +191,7 @@ func (l *Link) advance(now time.Duration) {
 
 func (l *Link) beginTick(now time.Duration) {
 	l.shares.advance(now)
-	l.control.gauge.measure(l.shares.whole.lasting)
+	l.control.gauge.measure(l.shares.load())
 	if l.control.report(now, l.shares.busyFlows(), l.tally.signalled()) {
 		l.fit()
 	}

@@ -127,7 +127,7 @@ func TestSetRateTakesEffect(t *testing.T) {
 // offer returns a function that sends one packet, from each of flows in turn.
 func offer(l *Link, flows uint64, bytes int, gap time.Duration) func() {
 	var now time.Duration
-	p := &Packet{Bytes: bytes, ECN: ecn.ECT0}
+	p := &Packet{Bytes: bytes, ECN: ecn.ECT0, Rule: uint16(len(l.limits))}
 	return func() {
 		now += gap
 		p.ID++
@@ -144,7 +144,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 	inBothModes(t, func(t *testing.T, mode Mode) {
 		for _, law := range aqm.All() {
 			config := testConfig(mode, PerHost)
-			config.Law = law
+			config.Law, config.ThinAcks, config.Limits = law, true, []float64{testRate / 2}
 			send := offer(New(config), 10000, fullPacket, 200*time.Microsecond)
 			allocations := testing.AllocsPerRun(2, func() {
 				for range 10000 {

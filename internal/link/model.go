@@ -48,7 +48,7 @@ func (m *model) admit(p *passage, verdict Verdict) Verdict {
 		verdict = Mark
 	}
 	m.Add(p.bytes, m.longest)
-	m.tally.count(verdict, p.bytes, p.segments())
+	m.tally.count(verdict, p.bytes, p.segments(), p.Class, p.Rule)
 	m.tally.Delay.observe(time.Duration(p.backlog*m.nanosPerByte), p.segments())
 	return verdict
 }

@@ -1,5 +1,13 @@
 package link
 
+import (
+	"math"
+	"time"
+
+	"aqmd/internal/aqm"
+	"aqmd/internal/ratemeter"
+)
+
 // A turn is an account's place in the deficit round robin.
 type turn struct {
 	place   node[*account] // in its host's round, or in the round of hosts
@@ -29,13 +37,20 @@ func (r *round) current(quantum float64) *account {
 	return r.head.item
 }
 
-// A fairQueue serves hosts in turn, and within each host its flows.
+// A fairQueue holds one class. It serves sparse flows first, then hosts in turn, and within each host its flows.
 type fairQueue struct {
+	express list[held]
 	hosts   round
 	quantum float64
 }
 
-func (q *fairQueue) push(host, flow *account, p *node[held]) {
+func (q *fairQueue) empty() bool { return q.express.empty() && q.hosts.empty() }
+
+func (q *fairQueue) push(host, flow *account, standing standing, p *node[held]) {
+	if standing == sparse && flow.packets.empty() {
+		q.express.push(p)
+		return
+	}
 	if flow.packets.empty() {
 		if host.flows.empty() {
 			q.hosts.join(host, q.quantum)
@@ -47,6 +62,9 @@ func (q *fairQueue) push(host, flow *account, p *node[held]) {
 
 // pop needs a packet to be waiting.
 func (q *fairQueue) pop() *node[held] {
+	if !q.express.empty() {
+		return q.express.pop()
+	}
 	host := q.hosts.current(q.quantum)
 	flow := host.flows.current(q.quantum)
 	p := flow.packets.pop()
@@ -58,5 +76,43 @@ func (q *fairQueue) pop() *node[held] {
 			q.hosts.pop()
 		}
 	}
+	return p
+}
+
+// A scheduler chooses among the classes. Voice and bulk go ahead of normal while they are within their parts.
+type scheduler struct {
+	queues     [classCount]fairQueue
+	ahead      [classCount]ratemeter.Bucket // what each has sent out of turn, draining at its part of the link
+	voiceBurst float64                      // bytes that voice may save up, so that a frame leaves whole
+}
+
+func (s *scheduler) fit(link aqm.Link) {
+	for class := range s.queues {
+		s.queues[class].quantum = link.Packet
+	}
+	s.ahead[Voice].Rate, s.ahead[Bulk].Rate = voicePart*link.Capacity, bulkPart*link.Capacity
+	s.voiceBurst = s.ahead[Voice].Rate * roundTrip.Seconds()
+}
+
+// pop needs a packet to be waiting.
+func (s *scheduler) pop(now time.Duration) *node[held] {
+	voice, normal, bulk := &s.queues[Voice], &s.queues[Normal], &s.queues[Bulk]
+	switch {
+	case !voice.empty() && s.ahead[Voice].Drain(now) <= s.voiceBurst:
+		return s.popAhead(Voice)
+	case !bulk.empty() && s.ahead[Bulk].Drain(now) <= bulk.quantum:
+		return s.popAhead(Bulk)
+	case !normal.empty():
+		return normal.pop()
+	case !voice.empty():
+		return voice.pop()
+	default:
+		return bulk.pop()
+	}
+}
+
+func (s *scheduler) popAhead(class Class) *node[held] {
+	p := s.queues[class].pop()
+	s.ahead[class].Add(p.item.bytes, math.MaxFloat64)
 	return p
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"aqmd/internal/ecn"
+	"aqmd/internal/packet"
 )
 
 const (
@@ -79,7 +80,9 @@ func (s *sender) receive(t transmission, marked, cwr bool) {
 		if s.unacked > 0 && s.expected == t.number+1 {
 			s.unacked = 0
 			echo := s.echo
-			s.reverse().send(Packet{Bytes: ackBytes, Flow: s.packet.Flow, Host: s.packet.Host}, func(bool) { s.acknowledged(t, echo) })
+			ack := Packet{Bytes: ackBytes, Flow: s.packet.Flow, Host: s.packet.Host}
+			ack.Ack = packet.Ack{Number: uint32(t.number), Valid: true, Plain: !urgent && !echo}
+			s.reverse().send(ack, func(bool) { s.acknowledged(t, echo) })
 		}
 	}
 	if urgent || s.unacked > 1 {

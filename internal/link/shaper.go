@@ -31,19 +31,22 @@ type held struct {
 	arrived  time.Duration
 	bytes    float64
 	segments uint64
+	owner    *acks // whose latest acknowledgement it is, if a later one may replace it
+	rule     uint16
+	class    Class
 	ecn      ecn.Codepoint
 	verdict  Verdict // decided on arrival
 }
 
-// A shaper is the queue that holds packets, and chooses the next to leave. Packets
-// in express go first: those of sparse flows, or the L4S queue of a dual-queue law.
+// A shaper is the queue that holds packets, and releases them at the link's rate.
 type shaper struct {
 	control *control
 	tally   *tally
 
-	express       list[held]
-	plain         list[held] // all other packets, unless fair is set
-	fair          *fairQueue // all other packets, by host and flow
+	fair          *scheduler // nil without fairness, and under a dual-queue law
+	plain         list[held] // otherwise all packets,
+	express       list[held] // but for that law's L4S ones
+	discards      list[held] // thinned acknowledgements, whose verdicts are due at once
 	dual          bool
 	classicCredit float64 // bytes that the classic queue may send ahead of L4S
 
@@ -63,7 +66,7 @@ type shaper struct {
 func newShaper(config *Config, control *control, tally *tally) *shaper {
 	s := &shaper{control: control, tally: tally, dual: config.Law.DualQueue, fresh: make([]node[held], MaxHeld)}
 	if config.schedules() {
-		s.fair = &fairQueue{quantum: float64(config.Packet)}
+		s.fair = &scheduler{}
 	}
 	return s
 }
@@ -72,6 +75,9 @@ func (s *shaper) fit(config *Config, _ float64) {
 	link := config.LawLink()
 	s.nanosPerByte = float64(time.Second) / link.Capacity
 	s.shallow = time.Duration(aqm.ShallowThreshold(link) * s.nanosPerByte)
+	if s.fair != nil {
+		s.fair.fit(link)
+	}
 	s.packetLimit, s.byteLimit = MaxHeld, MaxHeldBytes
 	switch buffer := config.Buffer; {
 	case buffer.Number <= 0:
@@ -94,27 +100,44 @@ func (s *shaper) full(p *passage) bool {
 
 func (s *shaper) admit(p *passage, verdict Verdict) Verdict {
 	s.wake(p.now)
+	packet := s.borrow()
+	packet.item = held{
+		id: p.ID, arrived: p.now, bytes: p.bytes, segments: p.segments(),
+		rule: p.Rule, class: p.Class, ecn: p.ECN, verdict: verdict,
+	}
+	s.bytes += p.bytes
+	if p.onlyAdvances && verdict == Accept {
+		packet.item.owner, p.flow.replaceable = &p.flow.acks, packet
+	}
+
+	switch {
+	case s.fair != nil:
+		s.fair.queues[p.Class].push(p.host, p.flow, p.standing, packet)
+	case s.dual && p.ECN.L4S():
+		s.express.push(packet)
+	default:
+		s.plain.push(packet)
+	}
+	return Hold
+}
+
+func (s *shaper) borrow() *node[held] {
+	s.packets++
 	packet := s.spare
 	if packet != nil {
 		s.spare = packet.next
 	} else {
 		packet, s.fresh = &s.fresh[0], s.fresh[1:]
 	}
-	packet.item = held{id: p.ID, arrived: p.now, bytes: p.bytes, segments: p.segments(), ecn: p.ECN, verdict: verdict}
-	s.packets++
-	s.bytes += p.bytes
+	return packet
+}
 
-	switch {
-	case s.dual && p.ECN.L4S():
-		s.express.push(packet)
-	case s.fair == nil:
-		s.plain.push(packet)
-	case p.standing == sparse && !p.flow.waiting():
-		s.express.push(packet)
-	default:
-		s.fair.push(p.host, p.flow, packet)
-	}
-	return Hold
+// giveBack returns what the node held, which stays valid until the next is borrowed.
+func (s *shaper) giveBack(packet *node[held]) *held {
+	s.packets--
+	s.bytes -= packet.item.bytes
+	packet.next, packet.item.owner, s.spare = s.spare, nil, packet
+	return &packet.item
 }
 
 // occupy delays the next packet by at most a round trip: bytes that
@@ -138,6 +161,9 @@ func (l *Link) NextRelease() (time.Duration, bool) {
 	if l.shaper == nil || l.shaper.packets == 0 {
 		return 0, false
 	}
+	if !l.shaper.discards.empty() {
+		return 0, true
+	}
 	return l.shaper.free, true
 }
 
@@ -148,9 +174,12 @@ func (l *Link) Release(now time.Duration) (id uint64, verdict Verdict, ok bool) 
 		return 0, Accept, false
 	}
 	s := l.shaper
-	packet := s.take()
+	if !s.discards.empty() {
+		return s.giveBack(s.discards.pop()).id, Drop, true
+	}
+	packet := s.take(now)
 	verdict = s.judge(now, packet)
-	s.tally.count(verdict, packet.bytes, packet.segments)
+	s.tally.count(verdict, packet.bytes, packet.segments, packet.class, packet.rule)
 	if verdict != Drop {
 		s.tally.Delay.observe(now-packet.arrived, packet.segments)
 		nanos := packet.bytes*s.nanosPerByte + s.fraction
@@ -165,13 +194,17 @@ func (l *Link) Flush() (id uint64, verdict Verdict, ok bool) {
 	if _, waiting := l.NextRelease(); !waiting {
 		return 0, Accept, false
 	}
-	packet := l.shaper.take()
-	l.tally.count(packet.verdict, packet.bytes, packet.segments)
+	s := l.shaper
+	if !s.discards.empty() {
+		return s.giveBack(s.discards.pop()).id, Drop, true
+	}
+	packet := s.take(s.free)
+	l.tally.count(packet.verdict, packet.bytes, packet.segments, packet.class, packet.rule)
 	return packet.id, packet.verdict, true
 }
 
-// take removes the next packet, which stays valid until the next is held.
-func (s *shaper) take() *held {
+// take removes the next packet.
+func (s *shaper) take(now time.Duration) *held {
 	var packet *node[held]
 	contested := !s.express.empty() && !s.plain.empty()
 	switch {
@@ -184,14 +217,11 @@ func (s *shaper) take() *held {
 	case !s.express.empty():
 		packet = s.express.pop()
 	case s.fair != nil:
-		packet = s.fair.pop()
+		packet = s.fair.pop(now)
 	default:
 		packet = s.plain.pop()
 	}
-	s.packets--
-	s.bytes -= packet.item.bytes
-	packet.next, s.spare = s.spare, packet
-	return &packet.item
+	return s.giveBack(packet)
 }
 
 // judge gives the last word on a packet, by how long it has waited.

@@ -84,7 +84,7 @@ func TestEveryHeldPacketLeavesOnceAndInItsFlowsOrder(t *testing.T) {
 		for i := range uint64(20000) {
 			state = state*6364136223846793005 + 1442695040888963407
 			flow, now := state>>33%flows, time.Duration(i)*gap
-			p := Packet{ID: flow<<32 | i, Bytes: 60 + int(state>>20%1400), ECN: ecn.ECT0, Flow: flow, Host: flow % hosts}
+			p := Packet{ID: flow<<32 | i, Bytes: 60 + int(state>>20%1400), ECN: ecn.ECT0, Flow: flow, Host: flow % hosts, Class: Classes[flow%5%3]}
 			if l.Arrive(now, &p) == Hold {
 				waiting[flow] = append(waiting[flow], p.ID)
 				if heldNow++; heldNow > MaxHeld {

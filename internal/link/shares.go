@@ -23,86 +23,115 @@ const (
 // is never above the largest rate, small users hardly move it, and it takes no pass over the flows.
 type shares struct {
 	fairness     Fairness
+	ranks        bool   // classes count; otherwise all is Normal
+	salt         uint64 // sets this link's hosts apart in a table that others use too
 	hosts, flows table
-	whole        usage
-	flowSquares  float64 // Σu² over the flows' recent rates
+
+	classes     [classCount]usage
+	unqueued    usage   // bytes that are nobody's
+	flowSquares float64 // Σu² over the flows' recent rates
 
 	now      int64 // in ticks
 	tickEnds time.Duration
-}
-
-func newShares(fairness Fairness) shares {
-	return shares{fairness: fairness, hosts: newTable(hostSetBits), flows: newTable(flowSetBits)}
 }
 
 // advance begins the tick that now lies in.
 func (s *shares) advance(now time.Duration) {
 	s.now = int64(now / tick)
 	s.tickEnds = time.Duration(s.now+1) * tick
-	kept := s.whole.kept(s.now).recent
+	kept := s.unqueued.kept(s.now).recent
 	s.flowSquares *= kept * kept
-	s.whole.age(s.now)
+	s.unqueued.age(s.now)
+	for class := range s.classes {
+		s.classes[class].age(s.now)
+	}
 }
 
-// classify finds the packet's flow and host.
+// classify finds the packet's class, host and flow. A host or a flow has an account in each class.
 func (s *shares) classify(p *passage) {
-	var key uint64
-	if s.fairness == PerHost {
-		key = p.Host
+	class := Normal
+	if s.ranks {
+		class = p.Class
 	}
-	flow := s.flows.open(p.Flow, s.now)
+	key := s.salt + uint64(class)
+	if s.fairness == PerHost {
+		key += p.Host * uint64(classCount)
+	}
+	flow := s.flows.open(p.Flow*uint64(classCount)+uint64(class), s.now)
 	if flow.host == nil || flow.host.key != key {
 		flow.host = s.hosts.open(key, s.now)
 	}
-	p.host, p.flow = flow.host, flow
+	p.class, p.host, p.flow = &s.classes[class], flow.host, flow
 }
 
 // account charges the packet to them, and finds the flow's standing. That goes by lasting rates, which a
 // burst hardly moves. But a flow that has reached suspect of its share is also judged by its recent rate.
 func (s *shares) account(p *passage, suspect float64) {
-	whole, host, flow := &s.whole, &p.host.usage, &p.flow.usage
+	class, host, flow := p.class, &p.host.usage, &p.flow.usage
 	host.age(s.now)
 	p.silence = time.Duration(s.now-flow.aged) * tick
 	flow.age(s.now)
-	s.add(host, flow, p.bytes)
-	whole.sample(p.bytes, host.lasting)
+	s.add(class, host, flow, p.bytes)
+	class.sample(p.bytes, host.lasting)
 	host.sample(p.bytes, flow.lasting)
 
+	large := class.reached(host.lasting, 1) && host.reached(flow.lasting, 1) ||
+		suspect < 1 && class.reached(host.lasting, suspect) && host.reached(flow.lasting, suspect) && s.surges(p)
 	switch {
-	case s.fairness == NoFairness || whole.reached(host.lasting, 1) && host.reached(flow.lasting, 1):
-		p.standing = above
-	case suspect < 1 && whole.reached(host.lasting, suspect) && host.reached(flow.lasting, suspect) && s.surges(host, flow):
+	// In an overrun, normal traffic cannot wait for the other classes to make room.
+	case s.fairness == NoFairness || large && (class == s.yielding() || suspect == 0 && class == &s.classes[Normal]):
 		p.standing = above
 	// A flow's share is its share of its host's traffic, were the host at its own share.
-	case flow.lasting*host.lasting*host.rates*whole.rates < sparseFraction*host.squares*whole.squares:
+	case flow.lasting*host.lasting*host.rates*class.rates < sparseFraction*host.squares*class.squares:
 		p.standing = sparse
 	default:
 		p.standing = within
 	}
 }
 
-// surges reports whether a flow and its host have just been sending faster than the others.
-func (s *shares) surges(host, flow *usage) bool {
-	return s.whole.reached(max(host.lasting, host.recent), 1) &&
-		(host.reached(flow.lasting, 1) || flow.recent*s.whole.recent >= about*s.flowSquares)
+// yielding is the class that must give way: bulk or voice while it has more than its part, or else normal.
+func (s *shares) yielding() *usage {
+	voice, bulk := &s.classes[Voice], &s.classes[Bulk]
+	all := s.classes[Normal].lasting + voice.lasting + bulk.lasting
+	switch {
+	case bulk.lasting > bulkPart*all && bulk.recent > bulkPart*all: // or a backup would stall for having had the line to itself
+		return bulk
+	case voice.lasting > voicePart*all:
+		return voice
+	default:
+		return &s.classes[Normal]
+	}
 }
 
-// occupy counts bytes that are nobody's in the lasting load.
-func (s *shares) occupy(bytes float64) { s.whole.lasting += bytes * lastingWeight }
+// surges reports whether p's flow and its host have just been sending faster than the others.
+func (s *shares) surges(p *passage) bool {
+	return p.class.reached(max(p.host.lasting, p.host.recent), 1) &&
+		(p.host.reached(p.flow.lasting, 1) || p.flow.recent*s.recent() >= about*s.flowSquares)
+}
 
 // refund takes back those of the last packet's bytes that never used the line.
 func (s *shares) refund(p *passage, bytes float64) {
-	s.whole.sample(-bytes, p.host.lasting)
+	p.class.sample(-bytes, p.host.lasting)
 	p.host.sample(-bytes, p.flow.lasting)
-	s.add(&p.host.usage, &p.flow.usage, -bytes)
+	s.add(p.class, &p.host.usage, &p.flow.usage, -bytes)
 }
 
-func (s *shares) add(host, flow *usage, bytes float64) {
+func (s *shares) add(class, host, flow *usage, bytes float64) {
 	rise := bytes * recentWeight
 	s.flowSquares += (2*flow.recent + rise) * rise
-	s.whole.add(bytes)
+	class.add(bytes)
 	host.add(bytes)
 	flow.add(bytes)
+}
+
+// load is the lasting rate of all that uses the line.
+func (s *shares) load() float64 {
+	return s.classes[Normal].lasting + s.classes[Voice].lasting + s.classes[Bulk].lasting + s.unqueued.lasting
+}
+
+// recent is the recent rate of all flows together.
+func (s *shares) recent() float64 {
+	return s.classes[Normal].recent + s.classes[Voice].recent + s.classes[Bulk].recent
 }
 
 // busyFlows is (Σu)²/Σu²: n for n equal flows, whatever trickles run beside them.
@@ -110,8 +139,10 @@ func (s *shares) busyFlows() float64 {
 	if s.flowSquares < 1 {
 		return 0
 	}
-	return s.whole.recent * s.whole.recent / s.flowSquares
+	return s.recent() * s.recent() / s.flowSquares
 }
 
-// share is the part of the link that p's flow may fairly use.
-func (s *shares) share(p *passage) float64 { return s.whole.share() * p.host.share() }
+// share is the part of the link that p's flow may fairly use, with the classes as they are.
+func (s *shares) share(p *passage) float64 {
+	return p.class.lasting / s.load() * p.class.share() * p.host.share()
+}

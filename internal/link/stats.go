@@ -1,6 +1,9 @@
 package link
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Stats is a copy of a link's counters and state. Packets are counted as on the
 // wire, a GSO packet once for each segment, and a held packet when it leaves.
@@ -26,6 +29,18 @@ type Stats struct {
 
 // Counts are the packets and bytes of some part of the traffic, by Verdict.
 type Counts struct{ Packets, Bytes [Hold]uint64 }
+
+func (c *Counts) add(verdict Verdict, bytes, packets uint64) {
+	c.Packets[verdict] += packets
+	c.Bytes[verdict] += bytes
+}
+
+// Add adds other's counts.
+func (c *Counts) Add(other *Counts) {
+	for verdict := range Hold {
+		c.add(verdict, other.Bytes[verdict], other.Packets[verdict])
+	}
+}
 
 // DelayBounds are the upper bounds of a Histogram's buckets.
 var DelayBounds = [...]time.Duration{
@@ -60,11 +75,16 @@ func (h *Histogram) Count() uint64 {
 }
 
 // AddCounters adds the counters of an earlier link, so that they survive its replacement.
+// It leaves ByRule alone, as the two may have different rules.
 func (s *Stats) AddCounters(earlier *Stats) {
 	for verdict := range s.Packets {
 		s.Packets[verdict] += earlier.Packets[verdict]
 		s.Bytes[verdict] += earlier.Bytes[verdict]
 	}
+	for class := range s.ByClass {
+		s.ByClass[class].Add(&earlier.ByClass[class])
+	}
+	s.ThinnedAcks += earlier.ThinnedAcks
 	s.CapablePackets += earlier.CapablePackets
 	s.GuardDrops += earlier.GuardDrops
 	s.OverflowDrops += earlier.OverflowDrops
@@ -74,17 +94,19 @@ func (s *Stats) AddCounters(earlier *Stats) {
 	s.Delay.Sum += earlier.Delay.Sum
 }
 
-// A tally keeps the counters.
+// A tally keeps the counters, but leaves the sums over the classes to Snapshot.
 type tally Stats
 
-func (t *tally) count(verdict Verdict, bytes float64, packets uint64) {
-	t.Packets[verdict] += packets
-	t.Bytes[verdict] += uint64(bytes)
+func (t *tally) count(verdict Verdict, bytes float64, packets uint64, class Class, rule uint16) {
+	t.ByClass[class].add(verdict, uint64(bytes), packets)
+	if rule != 0 && int(rule) <= len(t.ByRule) {
+		t.ByRule[rule-1].add(verdict, uint64(bytes), packets)
+	}
 }
 
 // refuse counts a packet dropped on arrival.
 func (t *tally) refuse(p *passage, cause cause) {
-	t.count(Drop, p.bytes, p.segments())
+	t.count(Drop, p.bytes, p.segments(), p.Class, p.Rule)
 	switch cause {
 	case byLaw:
 	case byGuard:
@@ -95,11 +117,21 @@ func (t *tally) refuse(p *passage, cause cause) {
 }
 
 // signalled is the bytes marked or dropped.
-func (t *tally) signalled() uint64 { return t.Bytes[Mark] + t.Bytes[Drop] }
+func (t *tally) signalled() (bytes uint64) {
+	for class := range t.ByClass {
+		bytes += t.ByClass[class].Bytes[Mark] + t.ByClass[class].Bytes[Drop]
+	}
+	return bytes
+}
 
 // Snapshot returns the link's statistics at now.
 func (l *Link) Snapshot(now time.Duration) Stats {
 	stats := Stats(l.tally)
+	var all Counts
+	for class := range stats.ByClass {
+		all.Add(&stats.ByClass[class])
+	}
+	stats.Packets, stats.Bytes, stats.ByRule = all.Packets, all.Bytes, slices.Clone(stats.ByRule)
 	stats.Backlog = l.Backlog(now)
 	// Flows are counted by arriving packets, so on a silent link the count is stale.
 	if now < l.shares.tickEnds+roundTrip {

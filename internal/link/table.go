@@ -8,6 +8,7 @@ type account struct {
 	host *account // a flow's, unless that account has since gone to another key
 	usage
 	conduct // a flow's
+	acks    // likewise
 	turn
 }
 

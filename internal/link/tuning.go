@@ -54,6 +54,11 @@ const (
 	// sends leastPoliced packets a second, which is more than TCP's least window (32 downloads).
 	nearShare    = 0.75
 	leastPoliced = 150
+
+	// Nothing spreads out the packets of limited traffic, so its virtual queue must take a whole
+	// window at once: limitBuffer, and at least limitPackets (one flow under a limit).
+	limitBuffer  = 60 * time.Millisecond
+	limitPackets = 16
 )
 
 // leastTimeout is the shortest retransmission timeout of Linux's TCP.

@@ -24,14 +24,14 @@ var fading = func() (kept [8 * lastingMemory / tick]fade) {
 	return kept
 }()
 
-// A usage is the rate of a flow, a host or the link, in bytes a second. It is
+// A usage is the rate of a flow, a host or a class, in bytes a second. It is
 // aged only when a packet needs it, so idle flows cost nothing.
 type usage struct {
 	recent, lasting float64 // over roundTrip and over lastingMemory
 	drawn           float64 // the part of lasting on which signals fell due
 	aged            int64   // the tick of its last packet
 
-	// For a host or the link: sums over the recent bytes of u and of u², where u
+	// For a host or a class: sums over the recent bytes of u and of u², where u
 	// is the lasting rate of the member that sent the byte.
 	rates, squares float64
 	previous       float64 // lasting as it was last aged
