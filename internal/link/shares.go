@@ -57,9 +57,9 @@ func (s *shares) classify(p *passage) {
 	if s.fairness == PerHost {
 		key += p.Host * uint64(classCount)
 	}
-	flow := s.flows.open(p.Flow*uint64(classCount)+uint64(class), s.now)
+	flow := s.flows.open(p.Flow*uint64(classCount)+uint64(class), class, key, s.now)
 	if flow.host == nil || flow.host.key != key {
-		flow.host = s.hosts.open(key, s.now)
+		flow.host = s.hosts.open(key, class, key, s.now)
 	}
 	p.class, p.host, p.flow = &s.classes[class], flow.host, flow
 }
