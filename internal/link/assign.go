@@ -53,6 +53,9 @@ func newAssigner(config *Config, shares *shares, link *aqm.Link) assigner {
 	return assigner{plain: config.plain(), downstream: downstream, polices: downstream && config.Law.AimsBelowRate, shares: shares, link: link}
 }
 
+// wants reports whether a signal is looking for a flow.
+func (a *assigner) wants(n *need) bool { return n.law != aqm.Pass || n.guard || a.owed > 0 }
+
 // verdict decides the fate of p, given the link's need and whether the buffer is full.
 func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 	switch {
@@ -73,6 +76,9 @@ func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 			return verdict, byGuard
 		}
 	}
+	if !a.wants(n) && timeouts == 0 {
+		return Accept, byLaw
+	}
 	if n.pressure == passing && !p.flow.draws(stubborn) {
 		a.owed = 0
 		return Accept, byLaw
@@ -88,7 +94,7 @@ func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 		p.draw()
 		p.flow.timeouts = timeouts - 1
 		return Drop, byGuard
-	case p.standing == above && (a.owed > 0 || n.guard):
+	case p.standing == above && a.wants(n):
 		return a.signal(p, n)
 	default:
 		return Accept, byLaw
@@ -115,7 +121,7 @@ func (a *assigner) signal(p *passage, n *need) (Verdict, cause) {
 	flow.answering = p.now + roundTrip
 
 	if action == aqm.Signal && p.ECN.Capable() {
-		excused := flow.prompt && (a.downstream || n.delay <= promptAnswer)
+		excused := flow.prompt && (a.downstream || p.delay <= promptAnswer)
 		if n.pressure < flooded && (!n.unheeded || !flow.draws(deaf) || excused) {
 			if flow.unanswered == 0 {
 				flow.unanswered = p.now

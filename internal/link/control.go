@@ -14,7 +14,6 @@ type need struct {
 	guard    bool // the backlog is past the law's range, so a signal is wanted whatever the law says
 	unheeded bool // marks have not brought the queue down
 	pressure pressure
-	delay    time.Duration // that the backlog stands for
 }
 
 // control asks the law whether the link needs a signal, and keeps it told of the load.
@@ -68,10 +67,10 @@ func (c *control) fit() {
 
 // assess finds whether the link wants a signal as p arrives.
 func (c *control) assess(p *passage, n *need) {
-	n.pressure, n.delay = congested, time.Duration(p.backlog*c.nanosPerByte)
+	n.pressure, p.delay = congested, time.Duration(p.backlog*c.nanosPerByte)
 	empty := p.backlog < c.link.Packet && (c.virtual == nil || c.virtual.Queue(p.now) < c.link.Packet)
 	if !c.atDeparture {
-		n.law = c.ask(p.now, p.bytes, p.backlog, n.delay, p.ECN)
+		n.law = c.ask(p.now, p.bytes, p.backlog, p.delay, p.ECN)
 	}
 	if !c.plain {
 		c.gauge.read(n, p.now, p.backlog, empty)
@@ -80,8 +79,8 @@ func (c *control) assess(p *passage, n *need) {
 
 func (c *control) ask(now time.Duration, bytes, backlog float64, delay time.Duration, codepoint ecn.Codepoint) aqm.Action {
 	// A backlog far past its range is the guard's business, and would only wind up the law's integrator.
-	if farPast := 2 * c.gauge.threshold; backlog > farPast {
-		backlog, delay = farPast, time.Duration(farPast*c.nanosPerByte)
+	if backlog > c.gauge.farPast {
+		backlog, delay = c.gauge.farPast, time.Duration(c.gauge.farPast*c.nanosPerByte)
 	}
 	j := &c.judged
 	j.Now, j.Bytes, j.Backlog, j.Delay, j.ClassicDelay, j.ECN = now, bytes, backlog, delay, delay, codepoint

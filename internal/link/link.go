@@ -54,7 +54,8 @@ type passage struct {
 	Packet
 	now     time.Duration
 	bytes   float64
-	backlog float64 // bytes queued ahead of it
+	backlog float64       // bytes queued ahead of it
+	delay   time.Duration // that they take
 
 	host, flow   *account
 	standing     standing
@@ -65,8 +66,8 @@ type passage struct {
 
 // A queue is the bottleneck's backlog: modelled, or held here in its place.
 type queue interface {
-	// fit adopts the link's rate and the guard's threshold, in bytes.
-	fit(config *Config, threshold float64)
+	// fit adopts the link's rate and a backlog far past the law's range, in bytes.
+	fit(config *Config, farPast float64)
 	backlog(now time.Duration) float64
 	// full reports whether the packet does not fit in the buffer.
 	full(p *passage) bool
@@ -121,7 +122,7 @@ func (l *Link) SetRate(now time.Duration, rate float64) {
 	l.fit()
 }
 
-func (l *Link) fit() { l.queue.fit(&l.config, l.control.gauge.threshold) }
+func (l *Link) fit() { l.queue.fit(&l.config, l.control.gauge.farPast) }
 
 // Backlog is the queue at now in bytes: held when shaping, else modelled.
 func (l *Link) Backlog(now time.Duration) float64 { return l.queue.backlog(now) }
@@ -153,9 +154,14 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	if l.thins && l.shaper.thin(p) {
 		return Hold
 	}
-	l.shares.account(p, l.control.gauge.suspect(p.backlog))
+	l.shares.account(p)
 	var need need
 	l.control.assess(p, &need)
+	// Most packets meet no signal and no scheduler, and their standing is a third of the work.
+	p.standing = within
+	if l.assign.wants(&need) || l.shaper != nil || p.ECN == ecn.ECT1 {
+		p.standing = l.shares.standing(p, l.control.gauge.suspect(p.backlog))
+	}
 	verdict, cause := l.assign.verdict(p, &need, l.queue.full(p))
 
 	load := p.bytes

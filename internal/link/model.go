@@ -17,15 +17,14 @@ type model struct {
 	ratemeter.Bucket
 	tally *tally
 
-	nanosPerByte float64
-	buffer       float64 // bytes; 0 where the user stated none
-	longest      float64 // bytes
-	shallow      float64 // backlog in bytes above which L4S packets are marked
+	buffer  float64 // bytes; 0 where the user stated none
+	longest float64 // bytes
+	shallow float64 // backlog in bytes above which L4S packets are marked
 }
 
-func (m *model) fit(config *Config, threshold float64) {
+func (m *model) fit(config *Config, farPast float64) {
 	link := config.LawLink()
-	m.nanosPerByte, m.buffer, m.shallow = float64(time.Second)/link.Capacity, link.Buffer, aqm.ShallowThreshold(link)
+	m.buffer, m.shallow = link.Buffer, aqm.ShallowThreshold(link)
 	m.Rate, m.longest = link.Capacity, longestModel.Seconds()*link.Capacity
 	if !config.Downstream {
 		// On a short path TCP's smallest windows fill the link exactly, and the allowance for drift would
@@ -33,7 +32,7 @@ func (m *model) fit(config *Config, threshold float64) {
 		m.Rate = min(config.Rate/8, link.Capacity/(1-DriftHeadroom))
 	} else {
 		// Here the backlog says only for how long the line has been full. More would just take longer to forget.
-		m.longest = min(m.longest, 2*threshold)
+		m.longest = min(m.longest, farPast)
 	}
 }
 
@@ -49,7 +48,7 @@ func (m *model) admit(p *passage, verdict Verdict) Verdict {
 	}
 	m.Add(p.bytes, m.longest)
 	m.tally.count(verdict, p.bytes, p.segments(), p.Class, p.Rule)
-	m.tally.Delay.observe(time.Duration(p.backlog*m.nanosPerByte), p.segments())
+	m.tally.Delay.observe(p.delay, p.segments())
 	return verdict
 }
 

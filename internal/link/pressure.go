@@ -23,8 +23,8 @@ type gauge struct {
 	guarded, downstream bool
 
 	capacity float64
-	// Backlogs, in bytes: the top of the law's range, and where the worse pressures begin.
-	threshold, overrun, flooded, exhausted float64
+	// Backlogs, in bytes: the top of the law's range, twice that, and where the worse pressures begin.
+	threshold, farPast, overrun, flooded, exhausted float64
 
 	patience     time.Duration // with a queue that begins now
 	last         time.Duration // the previous arrival
@@ -43,6 +43,7 @@ func (g *gauge) fit(link aqm.Link, ceiling float64) {
 	if !g.guarded {
 		g.threshold = math.Inf(1)
 	}
+	g.farPast = 2 * g.threshold
 	past := func(queue time.Duration) float64 { return g.threshold + queue.Seconds()*link.Capacity }
 	g.overrun, g.flooded, g.exhausted = past(roundTrip), past(2*roundTrip), past(hardLimit)
 }
@@ -68,14 +69,25 @@ func (g *gauge) suspect(backlog float64) float64 {
 // read adds to n the pressure that a packet finds, and what the guard wants.
 func (g *gauge) read(n *need, now time.Duration, backlog float64, empty bool) {
 	g.follow(now, backlog, empty)
-	high := backlog > g.threshold
-	if !high || backlog < draining*g.peak {
+	n.unheeded = now < g.unheededUntil
+	if backlog > g.threshold {
+		g.readHigh(n, now, backlog)
+		return
+	}
+	g.improved, g.peak, g.overran = now, 0, false
+	if now < g.passingUntil {
+		n.pressure = passing
+	}
+}
+
+// readHigh is read for a backlog past the law's range.
+func (g *gauge) readHigh(n *need, now time.Duration, backlog float64) {
+	if backlog < draining*g.peak {
 		g.improved, g.peak = now, backlog
-	} else if now >= g.unheededUntil {
+	} else if !n.unheeded {
 		g.watch(now, backlog)
 	}
-
-	g.overran = backlog > g.overrun || g.overran && high
+	g.overran = g.overran || backlog > g.overrun
 	switch {
 	case backlog > g.exhausted:
 		n.pressure = exhausted
@@ -87,8 +99,7 @@ func (g *gauge) read(n *need, now time.Duration, backlog float64, empty bool) {
 		n.pressure = passing
 	}
 	// Downstream the backlog falls late, once the provider's queue has emptied, so it cannot time signals.
-	n.guard = high && !g.downstream || n.pressure >= overrun
-	n.unheeded = now < g.unheededUntil
+	n.guard = !g.downstream || n.pressure >= overrun
 }
 
 // follow gives a queue time to pass: from when it begins, and again each time that it falls to a new low.
@@ -111,7 +122,7 @@ func (g *gauge) follow(now time.Duration, backlog float64, empty bool) {
 // watch takes a backlog past the law's range that is not draining, and decides whether marks have failed.
 func (g *gauge) watch(now time.Duration, backlog float64) {
 	g.peak = max(g.peak, backlog)
-	relapse := g.unheededUntil > 0 && now < g.unheededUntil+distrust && (g.downstream || backlog > 2*g.threshold)
+	relapse := g.unheededUntil > 0 && now < g.unheededUntil+distrust && (g.downstream || backlog > g.farPast)
 	if relapse || now-g.improved > stuck {
 		g.unheededUntil = now + distrust
 	}

@@ -64,9 +64,8 @@ func (s *shares) classify(p *passage) {
 	p.class, p.host, p.flow = &s.classes[class], flow.host, flow
 }
 
-// account charges the packet to them, and finds the flow's standing. That goes by lasting rates, which a
-// burst hardly moves. But a flow that has reached suspect of its share is also judged by its recent rate.
-func (s *shares) account(p *passage, suspect float64) {
+// account charges the packet to them.
+func (s *shares) account(p *passage) {
 	class, host, flow := p.class, &p.host.usage, &p.flow.usage
 	host.age(s.now)
 	p.silence = time.Duration(s.now-flow.aged) * tick
@@ -74,18 +73,23 @@ func (s *shares) account(p *passage, suspect float64) {
 	s.add(class, host, flow, p.bytes)
 	class.sample(p.bytes, host.lasting)
 	host.sample(p.bytes, flow.lasting)
+}
 
+// standing goes by lasting rates, which a burst hardly moves. But a flow that has
+// reached suspect of its share is also judged by its recent rate.
+func (s *shares) standing(p *passage, suspect float64) standing {
+	class, host, flow := p.class, &p.host.usage, &p.flow.usage
 	large := class.reached(host.lasting, 1) && host.reached(flow.lasting, 1) ||
 		suspect < 1 && class.reached(host.lasting, suspect) && host.reached(flow.lasting, suspect) && s.surges(p)
 	switch {
 	// In an overrun, normal traffic cannot wait for the other classes to make room.
 	case s.fairness == NoFairness || large && (class == s.yielding() || suspect == 0 && class == &s.classes[Normal]):
-		p.standing = above
+		return above
 	// A flow's share is its share of its host's traffic, were the host at its own share.
 	case flow.lasting*host.lasting*host.rates*class.rates < sparseFraction*host.squares*class.squares:
-		p.standing = sparse
+		return sparse
 	default:
-		p.standing = within
+		return within
 	}
 }
 

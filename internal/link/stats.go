@@ -62,7 +62,7 @@ func (h *Histogram) observe(delay time.Duration, packets uint64) {
 		bucket++
 	}
 	h.Counts[bucket] += packets
-	h.Sum += float64(delay) * 1e-9 * float64(packets)
+	h.Sum += float64(delay*time.Duration(packets)) * 1e-9 //nolint:gosec // a few segments
 }
 
 // Count is the number of packets observed.
