@@ -16,10 +16,12 @@ func (s *shaper) thin(p *passage) bool {
 	a := &p.flow.acks
 	older, before := a.replaceable, a.last
 	// A number that does not advance is a duplicate or a window update, and each of those counts.
-	p.onlyAdvances = p.Ack.Plain && before.Valid && a.sender == p.Flow && int32(p.Ack.Number-before.Number) > 0 //nolint:gosec // numbers wrap
+	advance := int32(p.Ack.Number - before.Number) //nolint:gosec // numbers wrap
+	p.onlyAdvances = p.Ack.Plain && before.Valid && a.sender == p.Flow && advance > 0
+	// A receiver may shrink its window by what it acknowledges, which leaves the window's edge where it was.
+	retreats := int32(before.Window)-int32(p.Ack.Window) > advance
 	*a = acks{sender: p.Flow, last: p.Ack}
-	if !p.onlyAdvances || older == nil || older.item.owner != a ||
-		p.Ack.Window < before.Window || p.bytes != older.item.bytes || s.packets >= MaxHeld {
+	if !p.onlyAdvances || older == nil || older.item.owner != a || retreats || p.bytes != older.item.bytes || s.packets >= MaxHeld {
 		return false
 	}
 	discard := s.borrow()

@@ -59,6 +59,7 @@ func receive(random *rand.Rand, flows, count int) (reports []report) {
 		ack := &last[flow]
 		if random.IntN(6) > 0 {
 			ack.Number += payload
+			ack.Window -= min(ack.Window, uint16(random.IntN(2)*payload))
 		}
 		if random.IntN(6) == 0 {
 			ack.Window = uint16(random.Uint32())
