@@ -47,6 +47,7 @@ type Link struct {
 	Faces       Faces
 	FacesStated bool // by the user, who then needs no advice on the interface
 	Up, Down    *Direction
+	Rules       []Rule // the first that matches applies
 }
 
 // Faces names the network that an interface leads to.
@@ -115,6 +116,11 @@ type Direction struct {
 	Buffer   aqm.Value  // the zero value leaves the limit to the link
 	Guard    bool
 
+	DiffServ  bool // take a packet's class from its DSCP
+	AckFilter AckFilter
+	ThinAcks  bool      // what AckFilter comes to on this link
+	Limits    []float64 // bits a second for each of the link's rules; 0 for no limit
+
 	// FramingName is ratemeter.RawFraming only if the device's own header is
 	// still to be added to Framing.Overhead.
 	FramingName string
@@ -141,6 +147,8 @@ func (d *Direction) LinkConfig(downstream bool, packetBytes int) link.Config {
 		Params:     d.Params,
 		Buffer:     d.Buffer,
 		NoGuard:    !d.Guard,
+		Limits:     d.Limits,
+		ThinAcks:   d.ThinAcks,
 	}
 }
 

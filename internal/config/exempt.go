@@ -16,7 +16,7 @@ const maxExempt = 256
 // readExempt takes a list, or one text with commas or spaces, as a flag has.
 func (r *reader) readExempt(table *tomlfile.Table) []netip.Prefix {
 	var subnets []netip.Prefix
-	for _, subnet := range slices.Concat(tomlfile.List(table, "exempt", parseSubnets)...) {
+	for _, subnet := range slices.Concat(tomlfile.List(table, "exempt", eachWord(ParseSubnet))...) {
 		if len(subnets) > maxExempt {
 			break
 		}
@@ -33,19 +33,22 @@ func (r *reader) readExempt(table *tomlfile.Table) []netip.Prefix {
 	return subnets
 }
 
-func parseSubnets(text string) (subnets []netip.Prefix, err error) {
-	words := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
-	if len(words) == 0 {
-		words = []string{text}
-	}
-	for _, word := range words {
-		subnet, err := ParseSubnet(word)
-		if err != nil {
-			return nil, err
+// eachWord makes a parser of one word take several, with commas or spaces between.
+func eachWord[T any](parse func(string) (T, error)) func(string) ([]T, error) {
+	return func(text string) (values []T, err error) {
+		words := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
+		if len(words) == 0 {
+			words = []string{text}
 		}
-		subnets = append(subnets, subnet)
+		for _, word := range words {
+			value, err := parse(word)
+			if err != nil {
+				return nil, err
+			}
+			values = append(values, value)
+		}
+		return values, nil
 	}
-	return subnets, nil
 }
 
 // ParseSubnet reads a subnet, or an address as the subnet that holds it alone.
@@ -66,12 +69,4 @@ func ParseSubnet(text string) (netip.Prefix, error) {
 		return netip.Prefix{}, fmt.Errorf("%q is ambiguous: write %q for the whole subnet, or %q for that address alone", text, subnet.Masked(), address)
 	}
 	return subnet, nil
-}
-
-func formatSubnets(subnets []netip.Prefix) []string {
-	texts := make([]string, len(subnets))
-	for i, subnet := range subnets {
-		texts[i] = subnet.String()
-	}
-	return texts
 }

@@ -55,11 +55,11 @@ func TestABadExemptIsRefusedWithItsLine(t *testing.T) {
 func FuzzParseSubnets(f *testing.F) {
 	f.Add("198.18.0.0/15, 2001:db8::1;198.18.0.1/8")
 	f.Fuzz(func(t *testing.T, text string) {
-		subnets, err := parseSubnets(text)
+		subnets, err := eachWord(ParseSubnet)(text)
 		if err != nil {
 			return
 		}
-		again, err := parseSubnets(strings.Join(formatSubnets(subnets), ","))
+		again, err := eachWord(ParseSubnet)(strings.Join(formatEach(subnets), ","))
 		if err != nil || !slices.Equal(again, subnets) || slices.ContainsFunc(subnets, func(p netip.Prefix) bool { return p != p.Masked() }) {
 			t.Errorf("%q reads as %v, and that as %v (%v)", text, subnets, again, err)
 		}

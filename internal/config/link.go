@@ -72,13 +72,21 @@ func (r *reader) readLink(table *tomlfile.Table) Link {
 		}
 	}
 	readLawParams(table, shared.Law, sides)
+	ruleTables := table.Tables("rule")
+	result.Rules = r.readRules(ruleTables)
 
 	// Values that fell back to a default would only raise false conflicts.
 	if table.Faults() == faults {
 		for _, s := range sides {
 			s.checkCombinations(&result)
 			r.claimQueues(s, result.Interface)
+			r.chooseThinning(s, &result)
+			r.warnOfClasses(s, &result, ruleTables)
+			for _, rule := range result.Rules {
+				s.Limits = append(s.Limits, rule.Limit(s.name))
+			}
 		}
+		r.warnOfRules(&result, ruleTables)
 	}
 	return result
 }
@@ -98,16 +106,12 @@ func (r *reader) readInterface(table *tomlfile.Table) string {
 
 func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited shared) *side {
 	table.Require("rate")
-	rate := tomlfile.Get(table, "rate", 0, func(text string) (float64, error) {
-		rate, warning, err := ParseRate(text)
-		if warning != "" {
-			r.warn(table, "rate", warning)
-		}
-		return rate, err
-	})
+	rate := r.readRate(table, "rate")
 	own := readShared(table, inherited)
 	s := &side{Direction: own.Direction, name: name, table: table, outer: outer}
 	s.Rate = rate
+	// What arrives was marked by strangers.
+	s.DiffServ = *cmp.Or(own.diffserv, new(name == "up"))
 	if s.Law != nil && s.Law.DualQueue && !s.source("mode").Has("mode") {
 		s.Mode = link.Shape
 	}
@@ -116,6 +120,17 @@ func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited s
 		s.Headroom = *cmp.Or(own.headroom, new(link.DefaultHeadroom(s.Law, name == "down")))
 	}
 	return s
+}
+
+// readRate returns 0 for a key that is absent or wrong.
+func (r *reader) readRate(table *tomlfile.Table, key string) float64 {
+	return tomlfile.Get(table, key, 0, func(text string) (float64, error) {
+		rate, warning, err := ParseRate(text)
+		if warning != "" {
+			r.warn(table, key, warning)
+		}
+		return rate, err
+	})
 }
 
 // ParseRate is units.ParseRate, within the rates that a link may have.
@@ -132,13 +147,17 @@ type shared struct {
 	Direction // Law is nil after a wrong name
 	framing   framingKeys
 	headroom  *float64 // its default depends on the direction
+	diffserv  *bool    // likewise
 }
 
 func defaultShared() shared {
 	law, _ := aqm.Lookup(aqm.DefaultName)
 	return shared{
-		Direction: Direction{Law: law, Mode: link.Modes[0], Fairness: link.Fairnesses[0], Guard: true, CE: CEByMark, GSO: GSOAuto, Queues: 1},
-		framing:   framingKeys{name: ratemeter.RawFraming},
+		Direction: Direction{
+			Law: law, Mode: link.Modes[0], Fairness: link.Fairnesses[0], Guard: true,
+			AckFilter: AckFilterAuto, CE: CEByMark, GSO: GSOAuto, Queues: 1,
+		},
+		framing: framingKeys{name: ratemeter.RawFraming},
 	}
 }
 
@@ -156,8 +175,12 @@ func readShared(table *tomlfile.Table, s shared) shared {
 	s.headroom = tomlfile.Get(table, "headroom", s.headroom, parseHeadroom)
 	s.Buffer = tomlfile.Get(table, "buffer", s.Buffer, func(text string) (aqm.Value, error) { return parseQueueSize(aqm.Param{}, text) })
 	s.Guard = table.Bool("guard", s.Guard)
+	if table.Has("diffserv") {
+		s.diffserv = new(table.Bool("diffserv", false))
+	}
+	s.AckFilter = tomlfile.Get(table, "ack_filter", s.AckFilter, parseAutoSwitch[AckFilter])
 	s.CE = tomlfile.Choice(table, "ce", s.CE, CEPaths...)
-	s.GSO = tomlfile.Get(table, "gso", s.GSO, parseGSO)
+	s.GSO = tomlfile.Get(table, "gso", s.GSO, parseAutoSwitch[GSO])
 	if table.Has("queue") {
 		s.Queue = new(uint16(table.Int("queue", 0, 0, math.MaxUint16)))
 	}
@@ -174,14 +197,15 @@ func parseHeadroom(text string) (*float64, error) {
 	return &headroom, err
 }
 
-func parseGSO(text string) (GSO, error) {
+// parseAutoSwitch reads "auto", or on or off in any of a switch's spellings.
+func parseAutoSwitch[T ~string](text string) (T, error) {
 	switch on, err := units.ParseSwitch(text); {
 	case err != nil:
-		return tomlfile.Choose(text, GSOSettings)
+		return tomlfile.Choose(text, []T{"auto", "on", "off"})
 	case on:
-		return GSOOn, nil
+		return "on", nil
 	}
-	return GSOOff, nil
+	return "off", nil
 }
 
 // checkCombinations refuses values that are each allowed but do not work together.

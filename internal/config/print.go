@@ -27,27 +27,31 @@ type ResolvedLink struct {
 	Exempt    []string           `json:"exempt"`
 	Up        *ResolvedDirection `json:"up"`
 	Down      *ResolvedDirection `json:"down"`
+	Rules     []ResolvedRule     `json:"rules"`
 }
 
 // A ResolvedDirection is one direction of a ResolvedLink.
 type ResolvedDirection struct {
-	Rate     float64                  `json:"rate_bps"`
-	Headroom float64                  `json:"headroom"`
-	AQM      string                   `json:"aqm"`
-	Params   map[string]ResolvedParam `json:"params"`
-	Mode     string                   `json:"mode"`
-	Fairness string                   `json:"fairness"`
-	Buffer   *ResolvedParam           `json:"buffer"`
-	Guard    bool                     `json:"guard"`
-	Framing  string                   `json:"framing"`
-	Overhead int                      `json:"overhead"` // raw framing adds the device's header to it
-	MPU      int                      `json:"mpu"`
-	Cells    string                   `json:"cells"`
-	CE       CEPath                   `json:"ce"`
-	GSO      GSO                      `json:"gso"`
-	Queue    *uint16                  `json:"queue"`
-	Queues   int                      `json:"queues"`
-	OwnRule  bool                     `json:"own_rule"`
+	Rate      float64                  `json:"rate_bps"`
+	Headroom  float64                  `json:"headroom"`
+	AQM       string                   `json:"aqm"`
+	Params    map[string]ResolvedParam `json:"params"`
+	Mode      string                   `json:"mode"`
+	Fairness  string                   `json:"fairness"`
+	Buffer    *ResolvedParam           `json:"buffer"`
+	Guard     bool                     `json:"guard"`
+	DiffServ  bool                     `json:"diffserv"`
+	AckFilter AckFilter                `json:"ack_filter"`
+	ThinsAcks bool                     `json:"thins_acks"`
+	Framing   string                   `json:"framing"`
+	Overhead  int                      `json:"overhead"` // raw framing adds the device's header to it
+	MPU       int                      `json:"mpu"`
+	Cells     string                   `json:"cells"`
+	CE        CEPath                   `json:"ce"`
+	GSO       GSO                      `json:"gso"`
+	Queue     *uint16                  `json:"queue"`
+	Queues    int                      `json:"queues"`
+	OwnRule   bool                     `json:"own_rule"`
 }
 
 // A ResolvedParam is one parameter of a law. Those that the law tunes itself have none.
@@ -63,7 +67,9 @@ var unitNames = map[aqm.Unit]string{aqm.Seconds: "seconds", aqm.Bytes: "bytes", 
 func (c *Config) Resolve() Resolved {
 	resolved := Resolved{Listen: c.Listen, Mark: c.Mark, Warnings: append([]string{}, c.Warnings...)}
 	for _, l := range c.Links {
-		resolved.Links = append(resolved.Links, ResolvedLink{l.Interface, l.Local, l.Faces, formatSubnets(l.Exempt), l.Up.resolve(), l.Down.resolve()})
+		resolved.Links = append(resolved.Links, ResolvedLink{
+			l.Interface, l.Local, l.Faces, formatEach(l.Exempt), l.Up.resolve(), l.Down.resolve(), l.resolveRules(),
+		})
 	}
 	return resolved
 }
@@ -84,6 +90,7 @@ func (d *Direction) resolve() *ResolvedDirection {
 	return &ResolvedDirection{
 		Rate: d.Rate, Headroom: d.Headroom, AQM: d.Law.Name, Params: params,
 		Mode: string(d.Mode), Fairness: string(d.Fairness), Buffer: buffer, Guard: d.Guard,
+		DiffServ: d.DiffServ, AckFilter: d.AckFilter, ThinsAcks: d.ThinAcks,
 		Framing: d.FramingName, Overhead: d.Framing.Overhead, MPU: d.Framing.Minimum, Cells: CellNames[d.Framing.Cells],
 		CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
 	}
@@ -99,14 +106,25 @@ func (c *Config) Print(w io.Writer) error {
 	fmt.Fprintf(&out, "listen  %s\nmark    %#08x\n", listen, c.Mark)
 	for _, l := range c.Links {
 		for name, d := range l.Directions() {
-			fmt.Fprintf(&out, "\n%s %s\n", l.Interface, name)
-			for _, row := range d.rows(&l, name == "down") {
-				fmt.Fprintf(&out, "  %-14s %s\n", row[0], row[1])
-			}
+			printSection(&out, l.Interface+" "+name, d.rows(&l, name == "down"))
+		}
+		for i, rule := range l.Rules {
+			printSection(&out, fmt.Sprintf("%s rule %d", l.Interface, i+1), rule.rows())
 		}
 	}
 	_, err := io.WriteString(w, out.String())
 	return err
+}
+
+func printSection(out *strings.Builder, title string, rows [][2]string) {
+	fmt.Fprintf(out, "\n%s\n", title)
+	for _, row := range rows {
+		label := row[0]
+		for line := range strings.SplitSeq(row[1], "\n") {
+			fmt.Fprintf(out, "  %-14s %s\n", label, line)
+			label = ""
+		}
+	}
 }
 
 func (d *Direction) rows(l *Link, down bool) [][2]string {
@@ -135,9 +153,11 @@ func (d *Direction) rows(l *Link, down bool) [][2]string {
 	}
 	return append(rows,
 		[2]string{"guard", fmt.Sprint(d.Guard)},
+		[2]string{"diffserv", fmt.Sprint(d.DiffServ)},
+		[2]string{"ack_filter", l.describeAckFilter(d)},
 		[2]string{"local", fmt.Sprint(l.Local)},
 		[2]string{"faces", l.describeFaces(down)},
-		[2]string{"exempt", cmp.Or(strings.Join(formatSubnets(l.Exempt), ", "), "none")},
+		[2]string{"exempt", cmp.Or(strings.Join(formatEach(l.Exempt), ", "), "none")},
 		[2]string{"framing", d.describeFraming()},
 		[2]string{"ce", string(d.CE)},
 		[2]string{"gso", string(d.GSO)},

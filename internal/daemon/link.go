@@ -83,6 +83,7 @@ func (l *managedLink) pathConfig() datapath.Config {
 		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark, DropOnly: l.dropOnly,
 		GSO: l.GSO == config.GSOOn || l.GSO == config.GSOAuto && datapath.GSOSuits(l.Rate),
 		MTU: l.device.mtu, Framing: framing, Link: linkConfig, FacesLAN: l.facesLAN(),
+		Rules: l.parent.Matches(), DiffServ: l.DiffServ,
 	}
 	if l.lease != nil {
 		pathConfig.Renew = l.lease.Renew
@@ -159,11 +160,7 @@ func (l *managedLink) snapshot() datapath.Snapshot {
 		return l.earlier
 	}
 	snapshot := l.path.Snapshot()
-	snapshot.AddCounters(&l.earlier.Stats)
-	snapshot.Seen += l.earlier.Seen
-	snapshot.Passed += l.earlier.Passed
-	snapshot.MarkConflicts += l.earlier.MarkConflicts
-	snapshot.Malformed += l.earlier.Malformed
+	snapshot.Add(&l.earlier)
 	return snapshot
 }
 

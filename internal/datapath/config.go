@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"slices"
 
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
 	"aqmd/internal/ratemeter"
+	"aqmd/internal/rules"
 	"aqmd/internal/verdict"
 )
 
@@ -23,6 +25,10 @@ type Config struct {
 	Framing ratemeter.Framing
 	Link    link.Config
 
+	// Rules has one entry for each of Link.Limits.
+	Rules []rules.Rule
+	// DiffServ takes a packet's class from its DSCP, unless a rule gives one.
+	DiffServ bool
 	// DropOnly treats every packet as Not-ECT, for a kernel that lets nobody set CE.
 	DropOnly bool
 	// FacesLAN puts the hosts beyond the interface, so that they receive what leaves by it.
@@ -49,6 +55,8 @@ func (c *Config) check() error {
 		return errors.New("shape mode takes one queue, since one loop must order all its packets")
 	case !c.Rewrite && c.Mark == 0:
 		return errors.New("setting CE by mark needs a mark bit")
+	case len(c.Rules) != len(c.Link.Limits) || len(c.Rules) > rules.Max:
+		return fmt.Errorf("%d rules with %d limits: each needs one, and allowed are at most %d", len(c.Rules), len(c.Link.Limits), rules.Max)
 	default:
 		return nil
 	}
@@ -88,5 +96,10 @@ func (c *Config) queueOptions() verdict.Options {
 func sameButRate(a, b *link.Config) bool {
 	return a.Headroom == b.Headroom && a.Downstream == b.Downstream && a.Mode == b.Mode &&
 		a.Fairness == b.Fairness && a.Packet == b.Packet && a.Law == b.Law &&
-		maps.Equal(a.Params, b.Params) && a.Buffer == b.Buffer && a.NoGuard == b.NoGuard
+		maps.Equal(a.Params, b.Params) && a.Buffer == b.Buffer && a.NoGuard == b.NoGuard &&
+		slices.Equal(a.Limits, b.Limits) && a.ThinAcks == b.ThinAcks
+}
+
+func (c *Config) classifiesAs(other *Config) bool {
+	return c.DiffServ == other.DiffServ && slices.EqualFunc(c.Rules, other.Rules, rules.Rule.Equal)
 }

@@ -12,7 +12,6 @@ import (
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/link"
-	"aqmd/internal/packet"
 	"aqmd/internal/ratemeter"
 	"aqmd/internal/verdict"
 )
@@ -85,11 +84,10 @@ func (q *endlessQueue) Close() error             { return nil }
 
 // pathOver returns a path whose loops have not been started.
 func pathOver(t testing.TB, config Config, queues ...verdict.Queue) *Path {
-	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}), config: config}
-	p.shared.start(config.Link)
+	p := newPath(config)
 	for _, queue := range queues {
 		p.add(queue)
-		p.loops[len(p.loops)-1].configure(&config, p.key)
+		p.loops[len(p.loops)-1].configure(&config, p.key, p.matcher)
 	}
 	t.Cleanup(func() { must(t, p.Stop()) })
 	return p

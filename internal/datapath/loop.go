@@ -8,6 +8,7 @@ import (
 	"aqmd/internal/ecn"
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
+	"aqmd/internal/rules"
 	"aqmd/internal/verdict"
 )
 
@@ -16,6 +17,7 @@ type loop struct {
 	shared   *shared
 	queue    verdict.Queue
 	parser   *packet.Parser
+	matcher  *rules.Matcher
 	mark     uint32
 	dropOnly bool
 	batch    batch
@@ -30,10 +32,12 @@ func newLoop(s *shared, queue verdict.Queue) *loop {
 	return &loop{shared: s, queue: queue, batch: batch{arrivals: make([]link.Packet, verdict.BatchSize)}}
 }
 
-func (l *loop) configure(config *Config, key packet.Key) {
+func (l *loop) configure(config *Config, key packet.Key, matcher *rules.Matcher) {
 	l.parser = packet.NewParser(packet.Config{
 		Key: key, ToHost: config.Link.Downstream != config.FacesLAN, MTU: config.MTU, Framing: config.Framing,
+		Acks: config.Link.ThinAcks,
 	})
+	l.matcher = matcher
 	l.mark = config.Mark
 	l.dropOnly = config.DropOnly
 	if config.Rewrite || config.DropOnly {
@@ -107,9 +111,11 @@ func (l *loop) describe(packets []verdict.Packet) {
 		if p.Unmarkable || l.dropOnly {
 			info.ECN = ecn.NotECT
 		}
+		class, rule := l.matcher.Classify(&info.Traits)
 		b.arrivals[i] = link.Packet{
 			ID: uint64(p.Ticket), Bytes: info.Bytes, Segments: info.Segments,
 			ECN: info.ECN, CWR: info.CWR, Flow: info.Flow, Host: info.Host,
+			Class: class, Rule: rule, Ack: info.Ack,
 		}
 	}
 }

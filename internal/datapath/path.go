@@ -10,6 +10,7 @@ import (
 
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
+	"aqmd/internal/rules"
 	"aqmd/internal/verdict"
 )
 
@@ -36,6 +37,7 @@ type Path struct {
 	// control guards the rest. To change a loop, its holder first halts them all.
 	control sync.Mutex
 	config  Config
+	matcher *rules.Matcher
 	loops   []*loop // empty once stopped
 	running sync.WaitGroup
 }
@@ -45,9 +47,8 @@ func Start(config Config) (*Path, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	p := &Path{key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}), config: config}
+	p := newPath(config)
 	askForShortSlices()
-	p.shared.start(config.Link)
 	for index := range config.loops() {
 		queue, err := config.open(index)
 		if err != nil {
@@ -60,6 +61,15 @@ func Start(config Config) (*Path, error) {
 		p.renewing.Go(func() { p.keepRenewing(config.Renew) })
 	}
 	return p, nil
+}
+
+func newPath(config Config) *Path {
+	p := &Path{
+		key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}),
+		config: config, matcher: rules.NewMatcher(config.Rules, config.DiffServ),
+	}
+	p.shared.start(&config)
+	return p
 }
 
 // Reconfigure applies a config with the same queue numbers and loses no packet.
@@ -79,6 +89,9 @@ func (p *Path) Reconfigure(config Config) error {
 	if err := config.check(); err != nil {
 		return err
 	}
+	if !config.classifiesAs(&p.config) {
+		p.matcher = rules.NewMatcher(config.Rules, config.DiffServ) // while the loops still run with the old one
+	}
 	p.halt()
 	if err := p.apply(config); err != nil {
 		err = errors.Join(err, p.close())
@@ -90,14 +103,15 @@ func (p *Path) Reconfigure(config Config) error {
 }
 
 func (p *Path) apply(config Config) error {
-	keepLink, keepQueues := sameButRate(&p.config.Link, &config.Link), config.Rewrite == p.config.Rewrite
+	keepLink := sameButRate(&p.config.Link, &config.Link) && config.classifiesAs(&p.config)
+	keepQueues := config.Rewrite == p.config.Rewrite
 	if !keepLink || !keepQueues {
 		if err := p.loops[0].flush(); err != nil {
 			return err
 		}
 	}
 	if !keepLink {
-		p.shared.replace(config.Link)
+		p.shared.replace(&config)
 	} else if config.Link.Rate != p.config.Link.Rate {
 		p.shared.setRate(config.Link.Rate)
 	}
@@ -194,7 +208,7 @@ func (p *Path) add(queue verdict.Queue) {
 
 func (p *Path) resume() {
 	for _, l := range p.loops {
-		l.configure(&p.config, p.key)
+		l.configure(&p.config, p.key, p.matcher)
 		p.running.Go(func() {
 			if err := l.run(); err != nil {
 				p.fail(err)
@@ -235,6 +249,17 @@ func (p *Path) close() (err error) {
 type Snapshot struct {
 	link.Stats
 	Counters
+	Rules []rules.Rule // those that ByRule counts
+}
+
+// Add carries over the counters of an earlier link or path.
+func (s *Snapshot) Add(earlier *Snapshot) {
+	s.AddCounters(&earlier.Stats)
+	rules.CarryCounts(s.ByRule, s.Rules, earlier.ByRule, earlier.Rules)
+	s.Seen += earlier.Seen
+	s.Passed += earlier.Passed
+	s.MarkConflicts += earlier.MarkConflicts
+	s.Malformed += earlier.Malformed
 }
 
 // Counters count queue messages, so a GSO packet is one.

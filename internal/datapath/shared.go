@@ -7,6 +7,7 @@ import (
 
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
+	"aqmd/internal/rules"
 	"aqmd/internal/verdict"
 )
 
@@ -18,8 +19,9 @@ type shared struct {
 	mu       sync.Mutex
 	epoch    time.Time
 	link     *link.Link
-	earlier  link.Stats // the totals of links since replaced
+	rules    []rules.Rule
 	counters Counters
+	earlier  Snapshot // the totals of links since replaced
 
 	unqueued float64       // bytes a second that use the line and never come here
 	clock    time.Duration // at the last reading
@@ -37,8 +39,9 @@ type batch struct {
 	due       time.Duration // and releases the next at this time
 }
 
-func (s *shared) start(config link.Config) {
-	s.epoch, s.clock, s.link = time.Now(), 0, link.New(config)
+func (s *shared) start(config *Config) {
+	s.epoch, s.clock, s.link = time.Now(), 0, link.New(config.Link)
+	s.rules, s.counters = config.Rules, Counters{}
 }
 
 // now is read under the lock, so that it never goes back from one loop to the next.
@@ -133,7 +136,7 @@ func (s *shared) setRate(rate float64) {
 }
 
 // replace starts a new link. Its clock starts anew too, as a law expects.
-func (s *shared) replace(config link.Config) {
+func (s *shared) replace(config *Config) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.earlier = s.totals()
@@ -143,11 +146,11 @@ func (s *shared) replace(config link.Config) {
 func (s *shared) snapshot() Snapshot {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return Snapshot{Stats: s.totals(), Counters: s.counters}
+	return s.totals()
 }
 
-func (s *shared) totals() link.Stats {
-	stats := s.link.Snapshot(s.now())
-	stats.AddCounters(&s.earlier)
-	return stats
+func (s *shared) totals() Snapshot {
+	totals := Snapshot{Stats: s.link.Snapshot(s.now()), Counters: s.counters, Rules: s.rules}
+	totals.Add(&s.earlier)
+	return totals
 }

@@ -1,5 +1,13 @@
 package packet
 
+import (
+	"bytes"
+	"encoding/binary"
+	"net"
+
+	"aqmd/internal/ecn"
+)
+
 // An Ack is what thinning needs to know of a TCP segment.
 type Ack struct {
 	Number uint32
@@ -9,4 +17,48 @@ type Ack struct {
 	// Plain is set if it says nothing more: it has no payload, no other flag, no CE mark,
 	// no IP option or extension header, and no TCP option but padding and timestamps.
 	Plain bool
+}
+
+const (
+	tcpACK = 0x10
+	// Accurate ECN's AE flag is among the bits beside the header's length.
+	tcpHighFlags = 0x0f
+
+	optionEnd        = 0
+	optionNothing    = 1
+	optionTimestamps = 8
+	timestampsBytes  = 10
+)
+
+// ack describes a packet of the given length whose headers are sound.
+func (h *headers) ack(length int) Ack {
+	tcp := h.transport
+	if h.protocol != protoTCP || len(tcp) < tcpHeader || tcp[13]&tcpACK == 0 {
+		return Ack{}
+	}
+	bareIP, size := ipv4Header, int(tcp[12]>>4)*4
+	if len(h.source) == net.IPv6len {
+		bareIP = ipv6Header
+	}
+	return Ack{
+		Number: binary.BigEndian.Uint32(tcp[8:]), Window: binary.BigEndian.Uint16(tcp[14:]), Valid: true,
+		Plain: length == bareIP+size && size <= len(tcp) && h.ecn != ecn.CE &&
+			tcp[12]&tcpHighFlags == 0 && tcp[13] == tcpACK && onlyTimestamps(tcp[tcpHeader:size]),
+	}
+}
+
+func onlyTimestamps(options []byte) bool {
+	for len(options) > 0 {
+		switch {
+		case options[0] == optionEnd:
+			return len(bytes.TrimLeft(options, "\x00")) == 0
+		case options[0] == optionNothing:
+			options = options[1:]
+		case options[0] == optionTimestamps && len(options) >= timestampsBytes && options[1] == timestampsBytes:
+			options = options[timestampsBytes:]
+		default:
+			return false
+		}
+	}
+	return true
 }

@@ -40,14 +40,23 @@ const (
 // headers holds the fields that matter. What could not be read stays zero.
 type headers struct {
 	source, destination []byte
+	transport           []byte // from the ports on; nil if they were not read
 	ports               uint32 // both ports, or ESP's SPI
 	protocol            uint8
 	ecn                 ecn.Codepoint
+	dscp                uint8
 	cwr                 bool
 
 	networkLength  int // the IP header
 	length         int // all the headers that each GSO segment repeats
 	fragmentHeader int // the headers that each fragment would repeat
+}
+
+func (h *headers) ends(toHost bool) (lan, remote []byte) {
+	if toHost {
+		return h.destination, h.source
+	}
+	return h.source, h.destination
 }
 
 // read reports whether the headers are sound. Those beyond the copied bytes are taken to be.
@@ -68,7 +77,7 @@ func (h *headers) readIPv4(start []byte, length int) bool {
 	if size < ipv4Header || size > length {
 		return false
 	}
-	h.ecn = ecn.Read(start)
+	h.ecn, h.dscp = ecn.Read(start), start[1]>>2
 	h.networkLength, h.length, h.fragmentHeader = size, size, size
 	// Only a first fragment has ports. Ignoring them keeps it in one flow with the rest.
 	if binary.BigEndian.Uint16(start[6:])&fragmentBits != 0 {
@@ -79,7 +88,7 @@ func (h *headers) readIPv4(start []byte, length int) bool {
 
 func (h *headers) readIPv6(start []byte, length int) bool {
 	h.source, h.destination, h.protocol = start[8:24], start[24:40], start[6]
-	h.ecn = ecn.Read(start)
+	h.ecn, h.dscp = ecn.Read(start), start[0]&0xf<<2|start[1]>>6
 	h.networkLength, h.length, h.fragmentHeader = ipv6Header, ipv6Header, ipv6Header+extensionHeader
 	for isExtension(h.protocol) {
 		if h.length+extensionHeader > len(start) {
@@ -127,7 +136,7 @@ func (h *headers) readTransport(start []byte, length int) bool {
 		return h.length <= length
 	}
 	if len(transport) >= portBytes {
-		h.ports = binary.BigEndian.Uint32(transport)
+		h.transport, h.ports = transport, binary.BigEndian.Uint32(transport)
 	}
 	return h.length <= length
 }

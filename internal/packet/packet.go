@@ -1,5 +1,5 @@
 // Package packet turns an IP packet's headers into what a link needs: its size
-// on the wire, its ECN field, and its flow and host.
+// on the wire, its ECN field, its flow and host, and what rules look at.
 package packet
 
 import (
@@ -24,6 +24,7 @@ type Config struct {
 	ToHost  bool // the LAN host is the destination, not the source
 	MTU     int
 	Framing ratemeter.Framing
+	Acks    bool // fill in Info.Ack
 }
 
 // Info describes one packet.
@@ -33,6 +34,8 @@ type Info struct {
 	Segments   int
 	ECN        ecn.Codepoint
 	CWR        bool // TCP's flag by which a sender answers a mark
+	Traits     Traits
+	Ack        Ack
 	// Malformed packets still have a size, and as much of a flow as could be read.
 	Malformed bool
 }
@@ -63,6 +66,11 @@ func (p *Parser) Parse(start []byte, length int, gso bool, info *Info) {
 	info.Malformed = !h.read(start, length)
 	info.ECN, info.CWR = h.ecn, h.cwr
 	info.Flow, info.Host = p.identify(&h)
+	h.describe(&info.Traits, p.config.ToHost)
+	info.Ack = Ack{}
+	if p.config.Acks && !info.Malformed {
+		info.Ack = h.ack(length)
+	}
 
 	switch {
 	case gso && length > h.length:
@@ -79,10 +87,7 @@ func (p *Parser) Parse(start []byte, length int, gso bool, info *Info) {
 }
 
 func (p *Parser) identify(h *headers) (flow, host uint64) {
-	lan, remote := h.source, h.destination
-	if p.config.ToHost {
-		lan, remote = remote, lan
-	}
+	lan, remote := h.ends(p.config.ToHost)
 	seed := p.config.Key.seed
 	host = maphash.Bytes(seed, lan)
 	flow = mix(host, maphash.Bytes(seed, remote), uint64(h.protocol)<<32|uint64(h.ports))

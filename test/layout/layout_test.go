@@ -18,6 +18,7 @@ var layers = [][]string{
 	{"tune", "ecn", "ratemeter", "config/units", "config/textfile", "cli/terminal"},
 	{"aqm", "packet", "verdict", "config/tomlfile"},
 	{"link"},
+	{"rules"},
 	{"datapath", "config"},
 	{"cli"},
 	{"daemon"},
