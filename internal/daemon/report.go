@@ -41,11 +41,17 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 		Packets: byVerdict(s.Packets), Bytes: byVerdict(s.Bytes),
 		CapablePackets: s.CapablePackets, GuardDrops: s.GuardDrops, OverflowDrops: s.OverflowDrops,
 		Bypassed: l.bypass.total, Malformed: s.Malformed, MarkConflicts: s.MarkConflicts,
-		UnqueuedBytes: l.unqueued.bytes, ExemptBytes: l.unqueued.exemptBytes,
+		UnqueuedBytes: l.unqueued.bytes, ExemptBytes: l.unqueued.exemptBytes, ThinnedAcks: s.ThinnedAcks,
 		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
 		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / l.Rate,
 
-		Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+		Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+	}
+	for _, class := range link.Classes {
+		report.Classes = append(report.Classes, status.Class{Name: class.String(), Portion: portionOf(s.ByClass[class])})
+	}
+	for i := range min(len(s.ByRule), len(l.Limits)) {
+		report.Rules = append(report.Rules, status.Rule{Number: i + 1, Limit: l.Limits[i], Portion: portionOf(s.ByRule[i])})
 	}
 	for _, bound := range link.DelayBounds {
 		report.Delay.Bounds = append(report.Delay.Bounds, bound.Seconds())
@@ -56,6 +62,10 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 		}
 	}
 	return report
+}
+
+func portionOf(counts link.Counts) status.Portion {
+	return status.Portion{Packets: byVerdict(counts.Packets), Bytes: byVerdict(counts.Bytes)}
 }
 
 func byVerdict(counts [link.Hold]uint64) status.Verdicts {

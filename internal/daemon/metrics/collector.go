@@ -4,6 +4,7 @@ package metrics
 import (
 	"runtime"
 	"slices"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -40,6 +41,11 @@ var (
 	markConflicts = linkDesc("mark_conflicts_total", "Packets that arrived with aqmd's mark bit already set.")
 	unqueued      = linkDesc("unqueued_bytes_total", "Accepted bytes that were counted but never queued: multicast, and the first packets of flows.")
 	exempt        = linkDesc("exempt_bytes_total", "Bytes to or from exempt addresses, which no other metric counts.")
+	thinnedAcks   = linkDesc("thinned_acks_total", "TCP acknowledgements that a later one replaced, which no other metric counts.")
+	classPackets  = linkDesc("class_packets_total", "Queued packets, by class.", "class", "verdict")
+	classBytes    = linkDesc("class_bytes_total", "Queued bytes, by class.", "class", "verdict")
+	rulePackets   = linkDesc("rule_packets_total", "Queued packets, by the number of the rule that they matched.", "rule", "verdict")
+	ruleBytes     = linkDesc("rule_bytes_total", "Queued bytes, by the number of the rule that they matched.", "rule", "verdict")
 	backlog       = linkDesc("backlog_bytes", "Modelled or real backlog.")
 	flows         = linkDesc("flows", "Flows with more than a trickle of traffic.")
 )
@@ -81,8 +87,15 @@ func collectLink(out output, link status.Link) {
 	out.counter(markConflicts, link.MarkConflicts)
 	out.counter(unqueued, link.UnqueuedBytes)
 	out.counter(exempt, link.ExemptBytes)
+	out.counter(thinnedAcks, link.ThinnedAcks)
 	out.gauge(backlog, link.BacklogBytes)
 	out.gauge(flows, link.Flows)
+	for _, class := range link.Classes {
+		out.with(class.Name).portion(classPackets, classBytes, class.Portion)
+	}
+	for _, rule := range link.Rules {
+		out.with(strconv.Itoa(rule.Number)).portion(rulePackets, ruleBytes, rule.Portion)
+	}
 	for _, gauge := range link.Law {
 		out.gauge(linkDesc("law_"+gauge.Name, lawHelp(gauge.Name)), gauge.Value)
 	}
@@ -113,6 +126,10 @@ type output struct {
 	labels  []string
 }
 
+func (o output) with(label string) output {
+	return output{o.metrics, append(slices.Clip(o.labels), label)}
+}
+
 func (o output) send(desc *prometheus.Desc, metric prometheus.Metric, err error) {
 	if err != nil {
 		metric = prometheus.NewInvalidMetric(desc, err)
@@ -137,6 +154,11 @@ func (o output) verdicts(desc *prometheus.Desc, counts status.Verdicts) {
 	o.counter(desc, counts.Accept, "accept")
 	o.counter(desc, counts.Mark, "mark")
 	o.counter(desc, counts.Drop, "drop")
+}
+
+func (o output) portion(packets, bytes *prometheus.Desc, portion status.Portion) {
+	o.verdicts(packets, portion.Packets)
+	o.verdicts(bytes, portion.Bytes)
 }
 
 func (o output) histogram(desc *prometheus.Desc, histogram status.Histogram) {

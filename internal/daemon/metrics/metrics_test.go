@@ -36,6 +36,7 @@ func everyLaw() status.Report {
 	report := status.Report{WarningCounts: map[string]int{"table": 0}}
 	for _, spec := range aqm.All() {
 		link := status.Link{Interface: spec.Name, Direction: "up", AQM: spec.Name}
+		link.Classes, link.Rules = []status.Class{{Name: "normal"}}, []status.Rule{{Number: 1}}
 		for _, gauge := range spec.Gauges {
 			link.Law = append(link.Law, status.Gauge{Name: gauge.Name})
 		}
@@ -58,6 +59,26 @@ func TestEveryLawsMetricsPassTheLinter(t *testing.T) {
 	promtool.Stdin = strings.NewReader(text)
 	if output, err := promtool.CombinedOutput(); err != nil {
 		t.Errorf("promtool: %v: %s", err, output)
+	}
+}
+
+func TestClassesAndRulesHaveSeriesOfTheirOwn(t *testing.T) {
+	portion := status.Portion{Packets: status.Verdicts{Drop: 3}, Bytes: status.Verdicts{Mark: 4500}}
+	text := scrape(t, status.Report{Links: []status.Link{{
+		Interface: "wan", Direction: "up", ThinnedAcks: 7,
+		Classes: []status.Class{{Name: "normal"}, {Name: "voice", Portion: portion}},
+		Rules:   []status.Rule{{Number: 1}, {Number: 2, Portion: portion}},
+	}}})
+	for _, want := range []string{
+		`aqmd_class_packets_total{class="voice",direction="up",interface="wan",verdict="drop"} 3`,
+		`aqmd_class_bytes_total{class="voice",direction="up",interface="wan",verdict="mark"} 4500`,
+		`aqmd_rule_packets_total{direction="up",interface="wan",rule="1",verdict="drop"} 0`,
+		`aqmd_rule_bytes_total{direction="up",interface="wan",rule="2",verdict="mark"} 4500`,
+		`aqmd_thinned_acks_total{direction="up",interface="wan"} 7`,
+	} {
+		if !strings.Contains(text, want+"\n") {
+			t.Errorf("no %s", want)
+		}
 	}
 }
 

@@ -14,6 +14,7 @@ func (r *Report) FillRecent(before *Report) {
 		link := &r.Links[i]
 		if old := earlier[link.name()]; old != nil && old.Packets.Total() <= link.Packets.Total() {
 			link.Recent = link.since(old, r.UptimeSeconds-before.UptimeSeconds)
+			link.fillPortions(old, link.Recent.Seconds)
 		}
 	}
 }
@@ -23,16 +24,16 @@ func (l *Link) name() string { return l.Interface + " " + l.Direction }
 // observing reports a link whose marks and drops are only counted.
 func (l *Link) observing() bool { return l.Mode == "observe" }
 
-func (l *Link) forwardedBytes() uint64 {
+func (l *Link) forwarded(bytes Verdicts) uint64 {
 	if l.observing() {
-		return l.Bytes.Total()
+		return bytes.Total()
 	}
-	return l.Bytes.Accept + l.Bytes.Mark
+	return bytes.Accept + bytes.Mark
 }
 
 func (l *Link) since(old *Link, seconds float64) *Recent {
 	packets := rise(l.Packets.Total(), old.Packets.Total())
-	throughput := 8 * rise(l.forwardedBytes(), old.forwardedBytes()) / seconds
+	throughput := 8 * rise(l.forwarded(l.Bytes), old.forwarded(old.Bytes)) / seconds
 	delay := l.Delay.since(old.Delay)
 	return &Recent{
 		Seconds:           seconds,

@@ -63,11 +63,16 @@ type Link struct {
 	MarkConflicts  uint64    `json:"mark_conflicts"`
 	UnqueuedBytes  uint64    `json:"unqueued_bytes"` // of those accepted: multicast, and the first packets of flows
 	ExemptBytes    uint64    `json:"exempt_bytes"`   // in no other count
+	ThinnedAcks    uint64    `json:"thinned_acks"`   // likewise
 	Delay          Histogram `json:"queue_delay"`
 	BacklogBytes   float64   `json:"backlog_bytes"`
 	Flows          float64   `json:"flows"`
 	// PeakUse is the busiest second's throughput over Rate, since Rate was set.
 	PeakUse float64 `json:"peak_use"`
+
+	// Classes and Rules count the queued packets. Every class is present, normal first.
+	Classes []Class `json:"classes"`
+	Rules   []Rule  `json:"rules"`
 
 	// Law holds the law's gauges, in the order of its declaration.
 	Law      []Gauge  `json:"law"`

@@ -107,6 +107,7 @@ func linkLines(l *Link, history []Recent, width int) []string {
 		lines = append(lines, strings.TrimRight(line, " "))
 	}
 	lines = append(lines, terminal.Wrap(label("traffic"), phrases(trafficFacts(l)), width)...)
+	lines = slices.Concat(lines, classLines(l, width), ruleLines(l, width))
 	return append(lines, terminal.Wrap(label("law"), phrases(gaugeTexts(l.Law)), width)...)
 }
 
@@ -154,7 +155,7 @@ func trafficFacts(l *Link) []string {
 	for _, rare := range []struct {
 		name  string
 		total uint64
-	}{{"guard drops", l.GuardDrops}, {"overflow drops", l.OverflowDrops}, {"malformed", l.Malformed}} {
+	}{{"guard drops", l.GuardDrops}, {"overflow drops", l.OverflowDrops}, {"malformed", l.Malformed}, {"thinned ACKs", l.ThinnedAcks}} {
 		if rare.total > 0 {
 			facts = append(facts, rare.name+" "+count(float64(rare.total)))
 		}
