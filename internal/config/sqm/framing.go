@@ -12,10 +12,11 @@ import (
 
 // A shaper is what one direction's qdisc was told, as far as aqmd has the same.
 type shaper struct {
-	framing  ratemeter.Framing
-	stated   bool   // the overhead counts from the IP length; otherwise the framing is raw
-	keyword  string // the CAKE keyword that named a framing
-	fairness link.Fairness
+	priorities priorities
+	framing    ratemeter.Framing
+	stated     bool   // the overhead counts from the IP length; otherwise the framing is raw
+	keyword    string // the CAKE keyword that named a framing
+	fairness   link.Fairness
 }
 
 // readLinkLayer reads the options that both directions share.
@@ -79,7 +80,7 @@ var (
 		"dual-srchost": link.PerHost, "dual-dsthost": link.PerHost, "triple-isolate": link.PerHost,
 	}
 	// aqmd behaves as these ask without being told.
-	cakeImplied = map[string]bool{"nat": true, "ingress": true, "egress": true, "besteffort": true, "nowash": true, "no-ack-filter": true}
+	cakeImplied = map[string]bool{"nat": true, "ingress": true, "egress": true, "nowash": true}
 )
 
 // applyQdiscOptions reads CAKE's keywords in order, as tc does, and notes the rest.
@@ -93,7 +94,9 @@ func (im *importer) applyQdiscOptions(s shaper, o option) (shaper, error) {
 			if err := s.setNumber(keyword, words[0]); err != nil {
 				return s, fmt.Errorf("%s: for %s, %w", o, keyword, err)
 			}
-		} else if !s.applyKeyword(keyword) {
+		} else if understood, change := s.priorities.apply(keyword); change != "" {
+			im.notef("%s: %q in %s becomes %s", o.where(), keyword, o.key, change)
+		} else if !understood && !s.applyKeyword(keyword) {
 			rest = append(rest, keyword)
 		}
 	}
@@ -171,5 +174,5 @@ func (s shaper) lines() []string {
 	if s.fairness != "" {
 		lines = append(lines, fmt.Sprintf("fairness = %q", s.fairness))
 	}
-	return lines
+	return append(lines, s.priorities.lines()...)
 }

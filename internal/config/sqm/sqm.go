@@ -180,6 +180,7 @@ func (im *importer) convertQueue(q *queue, interfaceName string) (name string, l
 	if err != nil {
 		return "", nil, err
 	}
+	script := readScript(q)
 	for _, direction := range []struct{ name, rateKey, optionsKey string }{
 		{"up", "upload", "eqdisc_opts"}, {"down", "download", "iqdisc_opts"},
 	} {
@@ -191,6 +192,7 @@ func (im *importer) convertQueue(q *queue, interfaceName string) (name string, l
 		if rate == 0 {
 			continue
 		}
+		shared.priorities = script[direction.name]
 		own, err := im.applyQdiscOptions(shared, options)
 		if err != nil {
 			return "", nil, err
@@ -248,13 +250,12 @@ const (
 	ownTarget = "each law has its own parameters; see 'aqmd algorithms'"
 	ownLimit  = "aqmd sizes its queue from the rate"
 	alwaysECN = "aqmd marks every packet that is ECN-capable"
-	noDSCP    = "aqmd neither reads nor changes DSCP"
 )
 
 // uncarried says why an option has no counterpart, and for which value aqmd behaves the same anyway.
 var uncarried = map[string]struct{ reason, harmless string }{
 	"qdisc":          {reason: ownLaw},
-	"script":         {reason: ownLaw + ", and has no priority classes"},
+	"script":         {reason: "aqmd knows only the scripts of sqm-scripts; set classes with diffserv and [[link.rule]]"},
 	"target":         {ownTarget, "auto"},
 	"itarget":        {ownTarget, "auto"},
 	"etarget":        {ownTarget, "auto"},
@@ -263,8 +264,8 @@ var uncarried = map[string]struct{ reason, harmless string }{
 	"elimit":         {reason: ownLimit},
 	"ingress_ecn":    {alwaysECN, "ecn"},
 	"egress_ecn":     {alwaysECN, "ecn"},
-	"squash_dscp":    {noDSCP, "0"},
-	"squash_ingress": {noDSCP, "1"},
+	"squash_dscp":    {"aqmd never changes DSCP", "0"},
+	"squash_ingress": {"to heed the DSCP of what arrives, set diffserv = true in [link.down]", "1"},
 }
 
 // inert options change only logs, the layout of the web form, or the size of tc's lookup table.

@@ -69,14 +69,34 @@ func TestFraming(t *testing.T) {
 	}
 }
 
+func TestClassesAndTheAckFilter(t *testing.T) {
+	const layers = "option script layer_cake.qos\n"
+	for options, want := range map[string]string{
+		layers:                                   "true false, false false",
+		layers + "option squash_ingress 0":       "true true, false false",
+		layers + "option eqdisc_opts besteffort": "false false, false false",
+		"option script piece_of_cake.qos\noption squash_ingress 0":                                "false false, false false",
+		"option script piece_of_cake.qos\noption iqdisc_opts diffserv8":                           "false true, false false",
+		"option eqdisc_opts 'nat ack-filter'":                                                     "true false, true false",
+		"option eqdisc_opts 'ack-filter no-ack-filter'\noption iqdisc_opts ack-filter-aggressive": "true false, false true",
+	} {
+		loaded, _ := load(t, "sqm", uciQueue+options)
+		up, down := loaded.Links[0].Up, loaded.Links[0].Down
+		if got := fmt.Sprintf("%t %t, %t %t", up.DiffServ, down.DiffServ, up.ThinAcks, down.ThinAcks); got != want || len(loaded.Warnings) > 0 {
+			t.Errorf("%q: diffserv and thinning are %s, want %s; warnings: %q", options, got, want, loaded.Warnings)
+		}
+	}
+}
+
 func TestWhatIsLeftBehindIsNamed(t *testing.T) {
 	for _, c := range []struct {
 		text, note string
 		links      int
 	}{
-		{uciQueue + "option script 'layer_cake.qos'", `line 7: script "layer_cake.qos" is not carried over`, 1},
+		{uciQueue + "option script 'mine.qos'", `line 7: script "mine.qos" is not carried over`, 1},
+		{uciQueue + "option eqdisc_opts diffserv4", `"diffserv4" in eqdisc_opts becomes the three classes`, 1},
 		{uciQueue + "option egress_ecn NOECN", `egress_ecn "NOECN" is not carried over`, 1},
-		{uciQueue + "option iqdisc_opts 'nat ack-filter rtt 50ms'", `"ack-filter rtt 50ms" in iqdisc_opts`, 1},
+		{uciQueue + "option iqdisc_opts 'nat wash rtt 50ms'", `"wash rtt 50ms" in iqdisc_opts`, 1},
 		{uciQueue + "option novel 1", `novel "1" is not carried over`, 1},
 		{uciQueue + "option overhead 44", "ignores it when the link layer is none", 1},
 		{uciQueue + "option qdisc fq_codel\noption linklayer atm", "tc's size table", 1},
