@@ -48,12 +48,8 @@ func (p PortRange) String() string {
 // since a counter that took over another's would show a leap that never happened.
 func CarryCounts(counts []link.Counts, now []Rule, earlierCounts []link.Counts, earlier []Rule) {
 	for i := range min(len(counts), len(earlierCounts)) {
-		if !now[i].SameTraffic(earlier[i]) {
-			continue
-		}
-		for verdict := range counts[i].Packets {
-			counts[i].Packets[verdict] += earlierCounts[i].Packets[verdict]
-			counts[i].Bytes[verdict] += earlierCounts[i].Bytes[verdict]
+		if now[i].SameTraffic(earlier[i]) {
+			counts[i].Add(&earlierCounts[i])
 		}
 	}
 }

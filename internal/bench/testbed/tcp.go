@@ -56,7 +56,8 @@ type TCP struct {
 	// Down makes the server the sender.
 	Down bool
 	// MSS, unless 0, limits the segment size as TCP_MAXSEG does.
-	MSS int
+	MSS  int
+	DSCP uint8
 }
 
 // A Flow is a running transfer.
@@ -132,6 +133,7 @@ func (spec TCP) setOptions(_, _ string, conn syscall.RawConn) error {
 		}
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_MAXSEG, spec.MSS),
+			setTrafficClass(fd, spec.IPv6, spec.DSCP<<2),
 			// Little unsent data, few wake-ups at the receiver, and a reset at the stop time.
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, 2*len(payload)),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, 64<<10),

@@ -23,6 +23,7 @@ type UDP struct {
 	// FrameBytes is each packet's size as the bottleneck counts it. 0 means the largest.
 	FrameBytes int
 	ECN        ecn.Codepoint
+	DSCP       uint8
 	// Down makes the server the sender.
 	Down bool
 	// Gap, unless nil, draws the time to each next packet, in units of the even spacing at Rate.
@@ -56,7 +57,7 @@ func (tb *Testbed) StartUDP(spec UDP) (*Flood, error) {
 	}
 	flood := &Flood{payloadBytes: frame - headers}
 	var err error
-	flood.task, err = tb.spawnUDP("UDP flood", spec.Route, spec.Down, byte(spec.ECN), func(ctx context.Context, ends udpEnds) error {
+	flood.task, err = tb.spawnUDP("UDP flood", spec.Route, spec.Down, spec.DSCP<<2|byte(spec.ECN), func(ctx context.Context, ends udpEnds) error {
 		if err := reportClass(ends.receiver, spec.IPv6); err != nil {
 			return err
 		}

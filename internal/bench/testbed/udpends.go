@@ -60,17 +60,20 @@ func listenUDP(ns *Namespace, addr netip.Addr, class byte) (conn *net.UDPConn, e
 	}); err != nil {
 		return nil, err
 	}
-	level, option := unix.IPPROTO_IP, unix.IP_TOS
-	if addr.Is6() {
-		level, option = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
-	}
 	if err := errors.Join(conn.SetReadBuffer(4<<20), controlConn(conn, func(fd int) error {
-		return unix.SetsockoptInt(fd, level, option, int(class))
+		return setTrafficClass(fd, addr.Is6(), class)
 	})); err != nil {
 		_ = conn.Close()
 		return nil, err
 	}
 	return conn, nil
+}
+
+func setTrafficClass(fd int, ipv6 bool, class byte) error {
+	if ipv6 {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(class))
+	}
+	return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, int(class))
 }
 
 // introduce opens the way through NAT, and returns the client's address as the server sees it.
