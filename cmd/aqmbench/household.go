@@ -30,7 +30,8 @@ func newHouseholdCommand() *cobra.Command {
 		Short: "Measure traffic as homes have it, against its bounds",
 		Long: `Measure crowds of flows, pages, video and voice on lines that are slower up than
 down, behind NAT and without offloads. aqmd manages both directions with its
-default settings. The exit status is 1 if a row misses a bound.
+default settings, but for the rows that thin ACKs or set a limit. The exit
+status is 1 if a row misses a bound.
 
 --scale also multiplies the size of frames, how often pages come, and the bounds
 on goodput. Away from a row's own rate or path, a page's time has no bound.`,

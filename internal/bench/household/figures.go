@@ -25,6 +25,8 @@ const (
 	StreamLoss Figure = "stream_loss_percent"
 	StreamP50  Figure = "stream_p50_ms"
 	StreamP99  Figure = "stream_p99_ms"
+	// Apart is the goodput of the flows that are bulk or limited. Up and Down leave them out.
+	Apart Figure = "apart_mbit"
 	// Resumed and Recovered are the goodput of the first and the second second after the worst pause.
 	Resumed   Figure = "resumed_mbit"
 	Recovered Figure = "recovered_mbit"
@@ -57,6 +59,9 @@ func (r Row) Record(plan suite.Plan, result trial.Result) Record {
 		}
 		figures[direction] += result.Groups[i].Goodput / 1e6
 		figures[Resent] = 100 * float64(result.Retransmits) / float64(max(result.Segments, 1))
+	}
+	for i := range r.apart {
+		figures[Apart] += result.Groups[len(r.groups)+i].Goodput / 1e6
 	}
 	for _, pages := range result.Pages {
 		if pages.Begun > 0 {

@@ -13,6 +13,7 @@ import (
 	"aqmd/internal/bench/suite"
 	"aqmd/internal/bench/testbed"
 	"aqmd/internal/bench/trial"
+	"aqmd/internal/config"
 )
 
 var plan = suite.Plan{Warmup: 4 * time.Second, Duration: 12 * time.Second}
@@ -77,6 +78,28 @@ func TestOnlyTheDaemonMissesBoundsAndAnAbsentFigureIsAMiss(t *testing.T) {
 		if table := Table([]Row{row}, []Record{record}); !slices.Equal(record.Missed, want) || (table.Err() == nil) != (want == nil) {
 			t.Errorf("%s misses %v:\n%s", mode, record.Missed, table)
 		}
+	}
+}
+
+func TestALimitedHostHasAFloorAndACeiling(t *testing.T) {
+	for mbit, want := range map[float64][]Figure{4.2: {Apart}, 4.6: nil, 5.1: {Apart}} {
+		result := trial.Result{Figures: trial.Figures{Groups: []trial.Flows{{Goodput: 42e6}, {Goodput: mbit * 1e6}}}}
+		if record := rowOf(t, "limit-down", Virtual, Home).Record(plan, result); !slices.Equal(record.Missed, want) || record.Figures[Down] != 42 {
+			t.Errorf("%g Mbit/s: got %+v", mbit, record)
+		}
+	}
+}
+
+func TestFlagsReachARowThatNeedsAConfigFile(t *testing.T) {
+	flagged := plan
+	flagged.Flags = []string{"--local", "--aqm=pi", "--set", "target=9ms", "--vlan-tags", "1"}
+	text := rowOf(t, "limit-up", Shape, Point{Scale: 2}).Trial(flagged).Daemon.Config
+	loaded, err := config.Parse("row", []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if l := loaded.Links[0]; !l.Local || l.Up.Mode != "shape" || l.Up.Law.Name != "pi" || len(l.Up.Params) != 1 || l.Up.Rate != 100e6 || l.Rules[0].Down != 10e6 {
+		t.Errorf("got %+v from\n%s", l, text)
 	}
 }
 

@@ -19,13 +19,25 @@ type load struct {
 	up, down float64 // Mbit/s
 	rtt      time.Duration
 	groups   []trial.Group
-	pages    []testbed.Pages
-	streams  []testbed.Stream
-	pauses   pauseKind
+	// apart are flows whose goodput is a figure of its own.
+	apart   []trial.Group
+	floods  []testbed.UDP
+	pages   []testbed.Pages
+	streams []testbed.Stream
+	pauses  pauseKind
 	// cakeUp replaces "besteffort" in CAKE's upstream options.
 	cakeUp string
 
+	// flags are aqmd's, beyond its defaults.
+	flags []string
+	// limit, unless 0, is the Mbit/s that a rule allows the first host each way.
+	limit float64
+	// modes, unless nil, are the only ones that can do what the load asks.
+	modes []Mode
+
 	bounds map[Figure]float64
+	// mostApart, unless 0, bounds Apart from above.
+	mostApart float64
 }
 
 type pauseKind int
@@ -56,7 +68,7 @@ func pages(kind testbed.TCP, kilobytes int64, every time.Duration) []testbed.Pag
 }
 
 func loads() (all []load) {
-	for _, kind := range [][]load{tcpLoads(), streamLoads(), pauseLoads(), shortPathLoads()} {
+	for _, kind := range [][]load{tcpLoads(), streamLoads(), ruleLoads(), pauseLoads(), shortPathLoads()} {
 		all = append(all, kind...)
 	}
 	return all
@@ -101,7 +113,11 @@ func tcpLoads() []load {
 			key: "lopsided", label: "1 upload and 4 downloads", up: 2, down: 60, rtt: 30 * ms, groups: lopsided,
 			bounds: map[Figure]float64{Up: 0.6, Down: 54},
 		},
-		{key: "thinned", label: "The same, where CAKE thins ACKs", up: 2, down: 60, rtt: 30 * ms, groups: lopsided, cakeUp: "besteffort ack-filter"},
+		{
+			key: "thinned", label: "The same, with ACKs thinned", up: 2, down: 60, rtt: 30 * ms, groups: lopsided,
+			cakeUp: "besteffort ack-filter", flags: []string{"--ack-filter", "on"}, modes: []Mode{Shape, CAKE},
+			bounds: map[Figure]float64{Up: 1.05, Down: 52},
+		},
 		{
 			key: "pages", label: "Large pages alone", up: 20, down: 50, rtt: 40 * ms, pages: pages(download, 500, 500*ms),
 			bounds: map[Figure]float64{PageTime: 300},
@@ -120,7 +136,6 @@ func tcpLoads() []load {
 }
 
 func streamLoads() []load {
-	const expedited = 46
 	video := func(packets int) testbed.Stream {
 		return testbed.Stream{Interval: time.Second / 30, Frame: testbed.Frame{Packets: packets, Bytes: 1200}}
 	}
@@ -141,7 +156,10 @@ func streamLoads() []load {
 		call("call", "A call beside another host's 4 uploads", upload),
 		// The stream wants a third more than an equal share.
 		onLine(2, voice, load{key: "voice", label: "Voice beside 30 uploads", groups: flows(30, upload), bounds: map[Figure]float64{StreamLoss: 25}}),
-		onLine(12, marked, load{key: "marked-call", label: "A call marked EF beside 24 uploads", groups: flows(24, upload), cakeUp: "diffserv3"}),
+		onLine(12, marked, load{
+			key: "marked-call", label: "A call marked EF beside 24 uploads", groups: flows(24, upload), cakeUp: "diffserv3",
+			bounds: map[Figure]float64{StreamLoss: 0.5, StreamP99: 25},
+		}),
 		call("bbr-call", "A call beside 4 BBR uploads", testbed.TCP{CC: "bbr"}),
 		call("ecn-call", "A call beside 4 uploads with ECN", ecnUpload),
 	}

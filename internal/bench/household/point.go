@@ -60,12 +60,16 @@ func (p Point) move(l load) load {
 	if p.Scale != 1 || p.RTT != 0 && p.RTT != l.rtt {
 		delete(l.bounds, PageTime)
 	}
-	for _, figure := range []Figure{Up, Down, Recovered} {
+	for _, figure := range []Figure{Up, Down, Apart, Recovered} {
 		if _, bounded := l.bounds[figure]; bounded {
 			l.bounds[figure] *= p.Scale
 		}
 	}
 	l.up, l.down = l.up*p.Scale, l.down*p.Scale
+	l.limit, l.mostApart, l.floods = l.limit*p.Scale, l.mostApart*p.Scale, slices.Clone(l.floods)
+	for i := range l.floods {
+		l.floods[i].Rate *= p.Scale
+	}
 	if p.RTT != 0 {
 		l.rtt = p.RTT
 	}

@@ -3,6 +3,7 @@ package household
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"aqmd/internal/bench/suite"
@@ -36,7 +37,7 @@ type Row struct {
 	point Point
 }
 
-// Rows gives every load at a point, in each of the modes named.
+// Rows gives every load at a point, in each of the modes named that suits it.
 func Rows(modes []string, point Point) (rows []Row, err error) {
 	if err := point.validate(); err != nil {
 		return nil, err
@@ -46,7 +47,9 @@ func Rows(modes []string, point Point) (rows []Row, err error) {
 	}
 	for _, l := range loads() {
 		for _, mode := range suite.Named(ModeNames(), modes, func(name string) string { return name }) {
-			rows = append(rows, Row{point.move(l), Mode(mode), point})
+			if l.modes == nil || slices.Contains(l.modes, Mode(mode)) {
+				rows = append(rows, Row{point.move(l), Mode(mode), point})
+			}
 		}
 	}
 	return rows, nil
@@ -76,12 +79,12 @@ func (r Row) Trial(plan suite.Plan) trial.Trial {
 	topology.Down.Rate, topology.NAT, topology.NoOffloads = r.down*1e6, true, true
 	topology.Netem = plan.Netem && r.pauses != machinePauses
 	t := trial.Trial{
-		Name: r.Name(), Topology: topology, Groups: r.groups, Pages: r.pages, Streams: r.streams,
-		Warmup: plan.Warmup, Duration: plan.Duration,
+		Name: r.Name(), Topology: topology, Groups: slices.Concat(r.groups, r.apart),
+		Floods: r.floods, Pages: r.pages, Streams: r.streams, Warmup: plan.Warmup, Duration: plan.Duration,
 	}
 	switch {
 	case r.mode.IsDaemon():
-		t.Daemon = trial.ManageBoth(plan.Daemon, topology, append([]string{"--mode", string(r.mode)}, plan.Flags...)...)
+		t.Daemon = r.daemon(plan, topology)
 	case r.mode == CAKE:
 		t.Setup = r.cakeSetup()
 	}

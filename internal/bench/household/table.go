@@ -22,6 +22,7 @@ type column struct {
 var columns = []column{
 	{figure: Up, header: "Up, Mbit/s", short: "up", decimals: 2, goodput: true},
 	{figure: Down, header: "Down, Mbit/s", short: "down", decimals: 1, goodput: true},
+	{figure: Apart, header: "Bulk or limited, Mbit/s", short: "apart", decimals: 2, goodput: true},
 	{figure: PingP50, header: "Ping p50, ms", short: "ping", decimals: 1},
 	{figure: PingP99, header: "Ping p99, ms", short: "p99", decimals: 1},
 	{figure: PageTime, header: "Page, ms", short: "page"},
@@ -45,7 +46,12 @@ func (r Row) bound(figure Figure) (limit float64, bounded bool) {
 func (r Row) cell(c column, record Record) trial.Cell {
 	value, measured := record.Figures[c.figure]
 	limit, bounded := r.bound(c.figure)
+	capped := c.figure == Apart && r.mostApart > 0 && r.mode.IsDaemon()
 	switch {
+	case capped && bounded:
+		return trial.Number(value, c.decimals).Between(limit, r.mostApart)
+	case capped:
+		return trial.Number(value, c.decimals).AtMost(r.mostApart)
 	case !measured && !bounded:
 		return trial.Text("")
 	case !bounded:
