@@ -9,6 +9,7 @@ import (
 	"aqmd/internal/config/units"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
+	"aqmd/internal/link"
 )
 
 // Limits of one machine that is sender, router, path and receiver at once.
@@ -87,6 +88,8 @@ func checkClasses(s *scenario.Scenario) error {
 		switch {
 		case c.TCP.Scalable():
 			return unsupported(part, "Linux has no prague, and its dctcp does not send ECT(1)")
+		case c.Priority != link.Normal:
+			return unsupported(part, "its traffic is all normal; leave class out, or use the packet engine")
 		case c.Sessions > 0:
 			return unsupported(part, "its transfers arrive on their own; give arrivals in place of sessions")
 		case c.Source.Pattern == scenario.Video || c.Kind == scenario.UDP && c.Pareto > 0:

@@ -106,7 +106,7 @@ func (p *port) arrive(pkt *packet) {
 	pkt.arrived = now
 	offered := &p.offered
 	offered.ID, offered.Bytes, offered.ECN, offered.CWR = pkt.id, pkt.bytes, pkt.ecn, pkt.reduced
-	offered.Flow, offered.Host = pkt.flow.hash, pkt.flow.class.host
+	offered.Flow, offered.Host, offered.Class = pkt.flow.hash, pkt.flow.class.host, pkt.flow.class.settings.Priority
 	if pkt.returning() {
 		offered.Flow = ^offered.Flow
 	}

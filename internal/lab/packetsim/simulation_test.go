@@ -259,6 +259,13 @@ func TestSessionsWaitForTheirTransfers(t *testing.T) {
 	near(t, "transfers of half a second each", float64(*c.Finished), 20*100/(0.5+0.5), 0.05)
 }
 
+func TestBulkTrafficYieldsToNormal(t *testing.T) {
+	classes := simulate(t, `duration = "20s"
+link = {rate = "10mbit", fairness = "host"}
+flows = [{rtt = "20ms", tcp = "cubic", class = "bulk"}, {rtt = "20ms", tcp = "cubic"}]`).Classes
+	within(t, "bulk's part of the link", classes[0].Goodput/10e6, 0.03, 0.2)
+}
+
 func TestJainsIndex(t *testing.T) {
 	r := simulate(t, `duration = "10s"
 		warmup = "5s"

@@ -55,6 +55,7 @@ type ClassSettings struct {
 	Count  int           `json:"count,omitempty"`
 	Path   []string      `json:"path"`
 	Host   string        `json:"host"`
+	Class  string        `json:"class"`
 	ECN    bool          `json:"ecn"`
 	Start  float64       `json:"start_seconds"`
 	Stop   float64       `json:"stop_seconds"`
@@ -100,7 +101,7 @@ func classSettings(s *scenario.Scenario, c *scenario.Class) ClassSettings {
 		return names
 	}
 	settings := ClassSettings{
-		Kind: c.Kind, Count: c.Count, Path: named(c.Path), Host: c.Host, ECN: c.ECN,
+		Kind: c.Kind, Count: c.Count, Path: named(c.Path), Host: c.Host, Class: c.Priority.String(), ECN: c.ECN,
 		Start: c.Start.Seconds(), Stop: c.Stop.Seconds(), Spread: c.Spread.Seconds(), Pareto: c.Pareto,
 	}
 	if source := &c.Source; c.Kind == scenario.UDP {

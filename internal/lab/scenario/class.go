@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"time"
+
+	"aqmd/internal/link"
 )
 
 // A Kind is a sort of traffic, named as its table in a file.
@@ -47,6 +49,8 @@ type Class struct {
 	Path  []int         // indexes of Links, in the order crossed
 	ECN   bool
 	Host  string // classes with one name share a host; by default the class's name
+	// Priority is what the file calls its class.
+	Priority link.Class
 
 	Start time.Duration
 	Stop  time.Duration // Duration where the file gave none

@@ -6,15 +6,17 @@ import (
 	"strings"
 	"time"
 
+	"aqmd/internal/config"
 	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/config/units"
+	"aqmd/internal/link"
 )
 
 // sweptKeys may hold a list of values to sweep.
 var sweptKeys = map[Kind][]string{
-	Long:  {"count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window", "sack", "delayed_ack"},
-	Short: {"arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window", "sack", "delayed_ack", "sessions", "think", "pareto"},
-	UDP:   {"count", "rate", "on", "off", "packet", "stages", "ecn", "start", "stop", "pareto", "fps", "keyframe", "keyframe_size", "feedback"},
+	Long:  {"class", "count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window", "sack", "delayed_ack"},
+	Short: {"class", "arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window", "sack", "delayed_ack", "sessions", "think", "pareto"},
+	UDP:   {"class", "count", "rate", "on", "off", "packet", "stages", "ecn", "start", "stop", "pareto", "fps", "keyframe", "keyframe_size", "feedback"},
 }
 
 const (
@@ -31,6 +33,7 @@ func (r *reader) readClass(t classTable) {
 	c := Class{
 		Name: t.name, Kind: t.kind, Count: 1, Path: r.readPath(t.Table),
 		ECN: t.Bool("ecn", false), Host: tomlfile.Get(t.Table, "host", t.name, parseName),
+		Priority: tomlfile.Get(t.Table, "class", link.Normal, config.ParseClass),
 	}
 	r.readPeriod(t.Table, &c)
 	var rtts []time.Duration
