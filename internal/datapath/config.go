@@ -100,6 +100,6 @@ func sameButRate(a, b *link.Config) bool {
 		slices.Equal(a.Limits, b.Limits) && a.ThinAcks == b.ThinAcks
 }
 
-func (c *Config) classifiesAs(other *Config) bool {
-	return c.DiffServ == other.DiffServ && slices.EqualFunc(c.Rules, other.Rules, rules.Rule.Equal)
+func (c *Config) sameRules(other *Config) bool {
+	return slices.EqualFunc(c.Rules, other.Rules, rules.Rule.Equal)
 }

@@ -14,14 +14,14 @@ import (
 
 // A loop serves one kernel queue.
 type loop struct {
-	shared   *shared
-	queue    verdict.Queue
-	parser   *packet.Parser
-	matcher  *rules.Matcher
-	mark     uint32
-	dropOnly bool
-	batch    batch
-	marksOut uint64 // marks set since the kernel's queue was last found empty
+	shared     *shared
+	queue      verdict.Queue
+	parser     *packet.Parser
+	classifier *rules.Classifier
+	mark       uint32
+	dropOnly   bool
+	batch      batch
+	marksOut   uint64 // marks set since the kernel's queue was last found empty
 
 	halted  atomic.Bool
 	resting atomic.Bool // it holds no packet, and waits for one
@@ -37,7 +37,7 @@ func (l *loop) configure(config *Config, key packet.Key, matcher *rules.Matcher)
 		Key: key, ToHost: config.Link.Downstream != config.FacesLAN, MTU: config.MTU, Framing: config.Framing,
 		Acks: config.Link.ThinAcks,
 	})
-	l.matcher = matcher
+	l.classifier = rules.NewClassifier(matcher, config.DiffServ)
 	l.mark = config.Mark
 	l.dropOnly = config.DropOnly
 	if config.Rewrite || config.DropOnly {
@@ -111,7 +111,7 @@ func (l *loop) describe(packets []verdict.Packet) {
 		if p.Unmarkable || l.dropOnly {
 			info.ECN = ecn.NotECT
 		}
-		class, rule := l.matcher.Classify(&info.Traits)
+		class, rule := l.classifier.Classify(&info)
 		b.arrivals[i] = link.Packet{
 			ID: uint64(p.Ticket), Bytes: info.Bytes, Segments: info.Segments,
 			ECN: info.ECN, CWR: info.CWR, Flow: info.Flow, Host: info.Host,

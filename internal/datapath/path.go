@@ -66,7 +66,7 @@ func Start(config Config) (*Path, error) {
 func newPath(config Config) *Path {
 	p := &Path{
 		key: packet.NewKey(), failed: make(chan error, 1), closed: make(chan struct{}),
-		config: config, matcher: rules.NewMatcher(config.Rules, config.DiffServ),
+		config: config, matcher: rules.NewMatcher(config.Rules),
 	}
 	p.shared.start(&config)
 	return p
@@ -89,8 +89,8 @@ func (p *Path) Reconfigure(config Config) error {
 	if err := config.check(); err != nil {
 		return err
 	}
-	if !config.classifiesAs(&p.config) {
-		p.matcher = rules.NewMatcher(config.Rules, config.DiffServ) // while the loops still run with the old one
+	if !config.sameRules(&p.config) {
+		p.matcher = rules.NewMatcher(config.Rules) // while the loops still run with the old one
 	}
 	p.halt()
 	if err := p.apply(config); err != nil {
@@ -103,7 +103,7 @@ func (p *Path) Reconfigure(config Config) error {
 }
 
 func (p *Path) apply(config Config) error {
-	keepLink := sameButRate(&p.config.Link, &config.Link) && config.classifiesAs(&p.config)
+	keepLink := sameButRate(&p.config.Link, &config.Link) && config.sameRules(&p.config)
 	keepQueues := config.Rewrite == p.config.Rewrite
 	if !keepLink || !keepQueues {
 		if err := p.loops[0].flush(); err != nil {

@@ -2,6 +2,7 @@ package datapath
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -28,6 +29,7 @@ func mostRules() []rules.Rule {
 	all := make([]rules.Rule, rules.Max)
 	for entry := range 4 * rules.Max {
 		rule, port := &all[entry/4], uint16(2*entry+1)
+		rule.Class = new(link.Bulk)
 		rule.Hosts = append(rule.Hosts, netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 18, byte(port >> 8), byte(port)}), 32))
 		rule.Ports = append(rule.Ports, rules.PortRange{Transport: packet.UDP, First: port, Last: port})
 	}
@@ -54,6 +56,7 @@ func (q *scatteredQueue) Receive() ([]verdict.Packet, error) {
 		q.flow = (q.flow + 1) % uint32(len(q.senders))
 		binary.BigEndian.PutUint16(q.packets[i].Data[14:], q.senders[q.flow])
 		binary.BigEndian.PutUint16(q.packets[i].Data[20:], q.senders[q.flow])
+		binary.BigEndian.PutUint16(q.packets[i].Data[22:], 1<<15|uint16(q.flow))
 	}
 	return q.packets[:], nil
 }
@@ -64,9 +67,7 @@ func TestRulesAndThinningAllocateNothing(t *testing.T) {
 	for _, mode := range link.Modes {
 		config := testConfig(mode, 20e6).withRules(mostRules()...)
 		config.DiffServ, config.Link.ThinAcks = true, config.Link.CanThin()
-		for i := range config.Link.Limits {
-			config.Link.Limits[i] = 1e6
-		}
+		config.Link.Limits = slices.Repeat([]float64{1e6}, rules.Max)
 		l := pathOver(t, config, newScatteredQueue(10_000)).loops[0]
 		if allocations := testing.AllocsPerRun(1000, func() { must(t, l.turn()) }); allocations != 0 {
 			t.Errorf("%s: %v allocations", mode, allocations)
@@ -108,7 +109,7 @@ func TestARuleKeepsItsCountWhileItKeepsItsNumberAndTraffic(t *testing.T) {
 	} {
 		next := config.withRules(step.rules...)
 		must(t, p.apply(next))
-		p.loops[0].configure(&next, p.key, rules.NewMatcher(next.Rules, false))
+		p.loops[0].configure(&next, p.key, rules.NewMatcher(next.Rules))
 		must(t, p.loops[0].turn())
 		var turns []uint64
 		for _, counts := range p.Snapshot().ByRule {
@@ -120,32 +121,34 @@ func TestARuleKeepsItsCountWhileItKeepsItsNumberAndTraffic(t *testing.T) {
 	}
 }
 
-// BenchmarkRules gives the cost of a turn with the most rules over that with none.
-// The two take turns, so that a busy machine slows both.
+// BenchmarkRules gives the cost of a packet with the most rules over that with none.
+// A packet under a limit also crosses that limit's own link.
 func BenchmarkRules(b *testing.B) {
 	for _, mode := range []link.Mode{link.Virtual, link.Shape} {
-		for name, flows := range map[string]int{"few flows": 10, "many flows": 100_000} {
-			b.Run(string(mode)+"/"+name, func(b *testing.B) {
-				none := testConfig(mode, 400e9)
-				most := none.withRules(mostRules()...)
-				for i := range most.Link.Limits {
-					most.Link.Limits[i] = 200e9
-				}
-				loops := [...]*loop{pathOver(b, none, newScatteredQueue(flows)).loops[0], pathOver(b, most, newScatteredQueue(flows)).loops[0]}
-				const turns = 100
-				var took [len(loops)]time.Duration
-				for b.Loop() {
-					for i, l := range loops {
-						began := time.Now()
-						for range turns {
-							must(b, l.turn())
-						}
-						took[i] += time.Since(began)
-					}
-				}
-				b.ReportMetric(float64(took[0])/float64(b.N)/turns/verdict.BatchSize, "ns/packet-without")
-				b.ReportMetric(float64(took[1])/float64(took[0]), "ratio")
-			})
+		for _, flows := range []int{100, 100_000} {
+			none := testConfig(mode, 400e9)
+			classed, limited := none.withRules(mostRules()...), none.withRules(mostRules()...)
+			limited.Link.Limits = slices.Repeat([]float64{200e9}, rules.Max)
+			b.Run(fmt.Sprint("classes/", mode, "/", flows), func(b *testing.B) { compareCosts(b, flows, none, classed) })
+			b.Run(fmt.Sprint("limits/", mode, "/", flows), func(b *testing.B) { compareCosts(b, flows, none, limited) })
 		}
 	}
+}
+
+// compareCosts runs the two configs in turn, so that a busy machine slows both.
+func compareCosts(b *testing.B, flows int, without, with Config) {
+	const turns = 100
+	loops := [...]*loop{pathOver(b, without, newScatteredQueue(flows)).loops[0], pathOver(b, with, newScatteredQueue(flows)).loops[0]}
+	var took [len(loops)]time.Duration
+	for b.Loop() {
+		for i, l := range loops {
+			began := time.Now()
+			for range turns {
+				must(b, l.turn())
+			}
+			took[i] += time.Since(began)
+		}
+	}
+	b.ReportMetric(float64(took[0])/float64(b.N)/turns/verdict.BatchSize, "ns/packet-without")
+	b.ReportMetric(float64(took[1])/float64(took[0]), "ratio")
 }

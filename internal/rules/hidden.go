@@ -10,7 +10,7 @@ type Hidden struct {
 
 // FindHidden lists the hidden rules in order, also those that only several others cover together.
 func FindHidden(rules []Rule) []Hidden {
-	m := NewMatcher(rules, false)
+	m := NewMatcher(rules)
 	hosts := slices.Concat(m.ipv4.sets, m.ipv6.sets)
 	var ports []set
 	for i := range m.ports {

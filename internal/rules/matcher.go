@@ -3,7 +3,6 @@ package rules
 import (
 	"net/netip"
 
-	"aqmd/internal/link"
 	"aqmd/internal/packet"
 )
 
@@ -12,15 +11,14 @@ import (
 // It never changes, and is safe for concurrent use.
 type Matcher struct {
 	rules      []Rule
-	diffserv   bool
 	anyHost    set
 	ipv4, ipv6 index
 	ports      [packet.UDP + 1]portIndex
 }
 
-// NewMatcher prepares at most Max rules. Without diffserv, DSCP is ignored.
-func NewMatcher(rules []Rule, diffserv bool) *Matcher {
-	m := &Matcher{rules: rules, diffserv: diffserv}
+// NewMatcher prepares at most Max rules.
+func NewMatcher(rules []Rule) *Matcher {
+	m := &Matcher{rules: rules}
 	var (
 		anyPort    set
 		ipv4, ipv6 []span
@@ -51,20 +49,10 @@ func NewMatcher(rules []Rule, diffserv bool) *Matcher {
 	return m
 }
 
-// Classify returns a packet's class, and the number of its rule, counted from 1, or 0 for none.
-func (m *Matcher) Classify(traits *packet.Traits) (class link.Class, rule uint16) {
-	if m.diffserv {
-		class = classOfDSCP[traits.DSCP]
-	}
-	if len(m.rules) == 0 {
-		return class, 0
-	}
+// Match returns the number of a packet's rule, counted from 1, or 0 for none.
+func (m *Matcher) Match(traits *packet.Traits) int {
 	ports := &m.ports[traits.Transport]
-	number := firstMatch(m.rulesOf(traits.LAN), ports.rulesOf(traits.SourcePort), ports.rulesOf(traits.DestinationPort))
-	if number > 0 && m.rules[number-1].Class != nil {
-		class = *m.rules[number-1].Class
-	}
-	return class, uint16(number)
+	return firstMatch(m.rulesOf(traits.LAN), ports.rulesOf(traits.SourcePort), ports.rulesOf(traits.DestinationPort))
 }
 
 func (m *Matcher) rulesOf(host netip.Addr) *set {

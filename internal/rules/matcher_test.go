@@ -7,7 +7,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"aqmd/internal/link"
 	"aqmd/internal/packet"
 )
 
@@ -54,14 +53,14 @@ func TestTheMatcherAgreesWithAPlainLoop(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rules := append(slices.Repeat([]Rule{neverMatched}, rapid.SampledFrom([]int{0, 60, Max - 12}).Draw(t, "filler")),
 			rapid.SliceOfN(someRule(someSubnet, somePort), 0, 12).Draw(t, "rules")...)
-		matcher := NewMatcher(rules, false)
+		matcher := NewMatcher(rules)
 		for range 100 {
 			traits := packet.Traits{
 				LAN:        rapid.OneOf(someAddress, someAddress, rapid.Just(netip.Addr{})).Draw(t, "host"),
 				SourcePort: somePort.Draw(t, "from"), DestinationPort: somePort.Draw(t, "to"),
 				Transport: rapid.SampledFrom([]packet.Transport{packet.TCP, packet.UDP, packet.NoPorts}).Draw(t, "transport"),
 			}
-			if _, got := matcher.Classify(&traits); int(got) != plainLoop(rules, traits) {
+			if got := matcher.Match(&traits); got != plainLoop(rules, traits) {
 				t.Fatalf("%+v matches rule %d, want %d", traits, got, plainLoop(rules, traits))
 			}
 		}
@@ -92,35 +91,4 @@ func TestHiddenRulesAreThoseThatNoPacketReaches(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestARulesClassOverridesDSCP(t *testing.T) {
-	rules := []Rule{
-		{Ports: []PortRange{{packet.UDP, 1, 1}}, Class: new(link.Normal)},
-		{Ports: []PortRange{{packet.UDP, 2, 2}}},
-		{Ports: []PortRange{{packet.UDP, 3, 3}}, Class: new(link.Bulk)},
-	}
-	const expedited = 46
-	for diffserv, byPort := range map[bool][]link.Class{
-		true:  {link.Voice, link.Normal, link.Voice, link.Bulk},
-		false: {link.Normal, link.Normal, link.Normal, link.Bulk},
-	} {
-		for port, want := range byPort {
-			traits := packet.Traits{Transport: packet.UDP, SourcePort: uint16(port), DSCP: expedited}
-			if got, _ := NewMatcher(rules, diffserv).Classify(&traits); got != want {
-				t.Errorf("diffserv %t, port %d: got %s, want %s", diffserv, port, got, want)
-			}
-		}
-	}
-}
-
-func TestDSCPFollowsDiffserv3(t *testing.T) {
-	got, matcher := map[link.Class][]uint8{}, NewMatcher(nil, true)
-	for dscp := range uint8(64) {
-		class, _ := matcher.Classify(&packet.Traits{DSCP: dscp})
-		got[class] = append(got[class], dscp)
-	}
-	if !slices.Equal(got[link.Bulk], []uint8{1, 8}) || !slices.Equal(got[link.Voice], []uint8{4, 44, 46, 48, 56}) {
-		t.Errorf("got %v", got)
-	}
 }

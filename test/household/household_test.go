@@ -33,6 +33,8 @@ func TestHouseholdRowsKeepWideMargins(t *testing.T) {
 		"crowd-up":    {limits{household.Up: 7.5}, limits{household.PingP50: 15, household.PageTime: 200}},
 		"posts":       {limits{household.Up: 10}, limits{household.PingP50: 15, household.PageTime: 300}},
 		"lopsided":    {limits{household.Up: 0.25, household.Down: 40}, limits{household.PingP50: 40}},
+		"marked-call": {limits{household.Up: 6}, limits{household.StreamLoss: 5}},
+		"limit-down":  {limits{household.Down: 28, household.Apart: 2.5}, limits{household.Apart: 6}},
 		"pause-up":    {atLeast: limits{household.Recovered: 12}},
 		"near-up-0ms": {limits{household.Up: 15}, limits{household.Drops: 20}},
 	})
