@@ -13,7 +13,7 @@ import (
 	"aqmd/internal/rules"
 )
 
-// maxRuleEntries bounds the hosts, and likewise the ports, in all of a link's rules. Each costs about 300 bytes.
+// maxRuleEntries bounds the hosts, and likewise the ports, in all of a link's rules. Each costs up to 300 bytes.
 const maxRuleEntries = 4000
 
 // A Rule gives some of a link's traffic a class, a limit, or both.

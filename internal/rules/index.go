@@ -30,8 +30,9 @@ func spanOf(subnet netip.Prefix, rule int) span {
 
 // An index cuts the points into stretches, within each of which the same rules apply.
 type index struct {
-	starts []point // ascending, from zero
-	sets   []set
+	starts []point  // ascending, from zero
+	setOf  []uint16 // for each stretch, its place in sets
+	sets   []set    // each only once, so that they fit the processor's cache
 }
 
 // newIndex gives every stretch the rules of everywhere, and those whose spans cover it.
@@ -52,24 +53,36 @@ func newIndex(spans []span, everywhere *set) index {
 		return cmp.Or(cmp.Compare(a.at.high, b.at.high), cmp.Compare(a.at.low, b.at.low))
 	})
 
-	x := index{starts: []point{{}}, sets: []set{*everywhere}}
-	var depth [Max]int // a rule's own entries may overlap
-	for _, e := range edges {
-		if last := len(x.starts) - 1; e.at != x.starts[last] {
-			x.starts, x.sets = append(x.starts, e.at), append(x.sets, x.sets[last])
+	var (
+		x       index
+		start   point
+		current = *everywhere
+		depth   [Max]int // a rule's own entries may overlap
+		places  = map[set]uint16{}
+	)
+	endStretch := func() {
+		if _, known := places[current]; !known {
+			places[current], x.sets = uint16(len(x.sets)), append(x.sets, current)
 		}
-		current := &x.sets[len(x.sets)-1]
+		x.starts, x.setOf = append(x.starts, start), append(x.setOf, places[current])
+	}
+	for _, e := range edges {
+		if e.at != start {
+			endStretch()
+			start = e.at
+		}
 		if depth[e.rule] += e.step; depth[e.rule] > 0 {
 			current.add(e.rule)
 		} else {
 			current.remove(e.rule)
 		}
 	}
+	endStretch()
 	return x
 }
 
-// find returns the stretch that holds p. It halves by arithmetic, since a branch would be mispredicted every other time.
-func (x *index) find(p point) int {
+// find returns the place of p's set. It halves by arithmetic, since a branch would be mispredicted every other time.
+func (x *index) find(p point) uint16 {
 	found := 0
 	for left := len(x.starts); left > 1; {
 		half := left / 2
@@ -79,29 +92,29 @@ func (x *index) find(p point) int {
 		found += half & (int(before) - 1)
 		left -= half
 	}
-	return found
+	return x.setOf[found]
 }
 
-// A portIndex has so few points that it lists the stretch of each.
+// A portIndex has so few points that it lists the set of each.
 type portIndex struct {
 	index
-	stretches []uint16 // by port; nil if there is only one
+	byPort []uint16 // nil if there is only one stretch
 }
 
 func newPortIndex(spans []span, everywhere *set) portIndex {
 	x := portIndex{index: newIndex(spans, everywhere)}
 	if len(x.starts) > 1 {
-		x.stretches = make([]uint16, math.MaxUint16+1)
-		for port := range x.stretches {
-			x.stretches[port] = uint16(x.find(point{low: uint64(port)}))
+		x.byPort = make([]uint16, math.MaxUint16+1)
+		for port := range x.byPort {
+			x.byPort[port] = x.find(point{low: uint64(port)})
 		}
 	}
 	return x
 }
 
 func (x *portIndex) rulesOf(port uint16) *set {
-	if x.stretches == nil {
+	if x.byPort == nil {
 		return &x.sets[0]
 	}
-	return &x.sets[x.stretches[port]]
+	return &x.sets[x.byPort[port]]
 }
