@@ -1,7 +1,6 @@
 package link
 
 import (
-	"math"
 	"time"
 
 	"aqmd/internal/aqm"
@@ -26,6 +25,7 @@ type conduct struct {
 
 	timeouts int8 // that may still be doubled; 0 unless its last packet was dropped
 	policer  ratemeter.Bucket
+	rigidity
 }
 
 // answer notes a CWR, which tells the flow's round-trip time. The flow gets two more, to show in the queue.
@@ -132,25 +132,6 @@ func (a *assigner) signal(p *passage, n *need) (Verdict, cause) {
 	}
 	flow.timeouts = doublings
 	return Drop, cause
-}
-
-// police holds a deaf download to its share with next to no burst, and reports whether p belongs to one.
-// BBR sends at the best rate that it has lately got, so any slack is paid for with a queue at the provider's.
-func (a *assigner) police(p *passage) (verdict Verdict, policed bool) {
-	flow := p.flow
-	if flow.prompt || !flow.draws(deaf) || flow.lasting < leastPoliced*a.link.Packet {
-		return Accept, false
-	}
-	flow.policer.Rate = a.shares.share(p)*a.link.Capacity - droppedDownstream*flow.drawn
-	if flow.policer.Rate <= 0 || flow.lasting-flow.drawn < nearShare*flow.policer.Rate {
-		return Accept, false
-	}
-	if flow.policer.Drain(p.now) > max(2*a.link.Packet, flow.policer.Rate*time.Millisecond.Seconds()) {
-		p.draw()
-		return Drop, true
-	}
-	flow.policer.Add(p.bytes, math.MaxFloat64)
-	return Accept, true
 }
 
 // draw notes that a signal has fallen due on p's flow, whether or not it is given.

@@ -19,9 +19,9 @@ type bbr struct {
 	acknowledged  time.Duration
 }
 
-func (d *direction) startBBR(count int, codepoint ecn.Codepoint) {
+func (d *direction) startBBR(count int, codepoint ecn.Codepoint, class Class) {
 	for range count {
-		b := &bbr{direction: d, packet: Packet{Bytes: fullPacket, ECN: codepoint, Flow: d.newFlow()}, round: d.random.IntN(8)}
+		b := &bbr{direction: d, packet: Packet{Bytes: fullPacket, ECN: codepoint, Flow: d.newFlow(), Class: class}, round: d.random.IntN(8)}
 		b.best[b.round] = d.rate / 8 / fullPacket / float64(count)
 		b.pace()
 	}

@@ -44,6 +44,19 @@ func TestBulkGivesWayAndTakesWhatIsIdle(t *testing.T) {
 	})
 }
 
+func TestBulkThatIgnoresSignalsGivesWayToo(t *testing.T) {
+	forLines(t, 6, 20, 50, func(t *testing.T, c trial) {
+		d := c.either()
+		d.startBBR(2, ecn.NotECT, Bulk)
+		var normal []*sender
+		c.at(3*time.Second, func() { normal = d.transfers(2, 1, ecn.NotECT) })
+		ping := c.ping()
+		c.run(7*time.Second, 4*time.Second)
+		expect(t, "normal's part", c.part(normal...), 0.7, 1)
+		expect(t, "ping's median", ping.millis(0.5), 0, 25)
+	})
+}
+
 func TestAFloodMarkedVoiceKeepsAQuarter(t *testing.T) {
 	forLines(t, 4, 10, 30, func(t *testing.T, c trial) {
 		c.up.play(video{host: 1, perSecond: int(c.rate / 8 / fullPacket), packets: 2, bytes: fullPacket, class: Voice}, 10*time.Second)

@@ -3,7 +3,7 @@
 //	classify  whose is it?                                    shares.go, table.go
 //	account   how does that flow stand against its share?     shares.go, usage.go
 //	control   is the link congested, and is a signal wanted?  control.go, pressure.go
-//	assign    does this flow get it, as a mark or as a drop?  assign.go
+//	assign    does this flow get it, as a mark or as a drop?  assign.go, downstream.go
 //	queue     modelled or held                                model.go, shaper.go, thinning.go
 //
 // A packet whose rule has a limit first takes the same steps on a virtual link of that rate.
@@ -127,7 +127,7 @@ func (l *Link) fit() { l.queue.fit(&l.config, l.control.gauge.farPast) }
 // Backlog is the queue at now in bytes: held when shaping, else modelled.
 func (l *Link) Backlog(now time.Duration) float64 { return l.queue.backlog(now) }
 
-// Arrive judges one packet. When shaping, every packet that is not dropped is held.
+// Arrive judges one packet. When shaping, it holds nearly all that it does not drop.
 func (l *Link) Arrive(now time.Duration, arrival *Packet) Verdict {
 	l.advance(now)
 	p := &l.passage
@@ -153,6 +153,11 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	l.shares.classify(p)
 	if l.thins && l.shaper.thin(p) {
 		return Hold
+	}
+	if l.assign.downstream && l.assign.rigid(p) {
+		l.tally.count(limited, p.bytes, p.segments(), p.Class, p.Rule)
+		l.Occupy(p.now, p.bytes)
+		return limited
 	}
 	l.shares.account(p)
 	var need need

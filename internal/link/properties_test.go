@@ -166,7 +166,7 @@ func TestACrowdThatJoinsAFullLineIsSoonInHand(t *testing.T) {
 func TestSendersThatIgnoreSignalsLeaveNoQueue(t *testing.T) {
 	forLines(t, 6, 20, 50, func(t *testing.T, c trial) {
 		d := c.either()
-		d.startBBR(1+c.random.IntN(4), []ecn.Codepoint{ecn.NotECT, ecn.ECT0}[c.random.IntN(2)])
+		d.startBBR(1+c.random.IntN(4), []ecn.Codepoint{ecn.NotECT, ecn.ECT0}[c.random.IntN(2)], Normal)
 		ping := c.ping()
 		c.run(4*time.Second, 4*time.Second)
 		expect(t, "the line's use", c.use(d), 0.8, 1)
@@ -211,5 +211,19 @@ func TestAHostOfOneFlowGetsNearlyHalfBesideAHostOfMany(t *testing.T) {
 		lone := c.up.transfers(1, 0, ecn.NotECT)[0]
 		c.run(4*time.Second, 8*time.Second)
 		expect(t, "its part of the goodput", lone.delivered/c.up.goodput, 0.42, 0.54)
+	})
+}
+
+func TestDownloadsLeaveNoQueueBesideAStreamThatCannotSlow(t *testing.T) {
+	forLines(t, 8, 10, 40, func(t *testing.T, c trial) {
+		v := c.camera(1, between(c.random, 0.4, 0.7), 0)
+		v.class = Classes[c.random.IntN(len(Classes))]
+		stream := c.down.play(v, 13*time.Second)
+		c.down.transfers(2, 0, ecn.NotECT)
+		ping := c.ping()
+		c.run(10*time.Second, 4*time.Second)
+		expect(t, "the stream's loss", stream.loss(), 0, hopeless)
+		expect(t, "ping's median", ping.millis(0.5), 0, 30)
+		expect(t, "the downloads' part", c.use(&c.down), 0.15, 1)
 	})
 }

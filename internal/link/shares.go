@@ -146,6 +146,11 @@ func (s *shares) busyFlows() float64 {
 	return s.recent() * s.recent() / s.flowSquares
 }
 
+// alone reports whether p's class need not give way to another, or has none to give way to.
+func (s *shares) alone(p *passage) bool {
+	return p.class == s.yielding() && (p.class == &s.classes[Normal] || s.classes[Normal].lasting < bulkPart*p.class.lasting)
+}
+
 // share is the part of the link that p's flow may fairly use, with the classes as they are.
 func (s *shares) share(p *passage) float64 {
 	return p.class.lasting / s.load() * p.class.share() * p.host.share()

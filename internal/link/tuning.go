@@ -45,6 +45,10 @@ const (
 	// droppedDownstream is the part of a dropped download that counts as load. At 1, a stream
 	// that fills the line and cannot slow would lose everything (IPTV at the line's rate).
 	droppedDownstream = 0.9
+	// A download that draws signals on hopeless of its traffic, and keeps steadyRate of its
+	// rate, cannot slow. It is left alone until it grows by as much (downloads beside IPTV).
+	hopeless   = 0.2
+	steadyRate = 0.9
 	// While the provider's queue stands, the bursts of a download with suspectDownstream of its share count
 	// against it. Signals to the largest flows alone take too long to empty that queue (32 downloads starting).
 	suspectDownstream = 0.5
