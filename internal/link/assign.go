@@ -88,9 +88,10 @@ func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 	}
 
 	switch {
-	case timeouts > 0 && a.downstream && p.silence >= leastTimeout && p.host.draws(stubborn):
+	case timeouts > 0 && a.downstream && p.silence >= leastTimeout && p.host.draws(stubborn) && (p.backlog > 0 || !a.link.Indirect):
 		// The host has more downloads than the line has room for. Each drop here has used
 		// the line, and this one buys the most: it doubles a timeout, so that they take turns.
+		// One that finds the model empty is let in, or those that timed out together would all return together.
 		p.draw()
 		p.flow.timeouts = timeouts - 1
 		return Drop, byGuard
@@ -121,7 +122,8 @@ func (a *assigner) signal(p *passage, n *need) (Verdict, cause) {
 	flow.answering = p.now + roundTrip
 
 	if action == aqm.Signal && p.ECN.Capable() {
-		excused := flow.prompt && (a.downstream || p.delay <= promptAnswer)
+		// Small windows draw many marks however well they heed them, so they get drops only while the queue is long.
+		excused := flow.prompt && (a.downstream || p.delay <= promptAnswer) || !n.high && !a.fast(flow)
 		if n.pressure < flooded && (!n.unheeded || !flow.draws(deaf) || excused) {
 			if flow.unanswered == 0 {
 				flow.unanswered = p.now
@@ -133,6 +135,9 @@ func (a *assigner) signal(p *passage, n *need) (Verdict, cause) {
 	flow.timeouts = doublings
 	return Drop, cause
 }
+
+// fast reports whether a flow sends more than TCP's least window does.
+func (a *assigner) fast(flow *account) bool { return flow.lasting >= fastPackets*a.link.Packet }
 
 // draw notes that a signal has fallen due on p's flow, whether or not it is given.
 func (p *passage) draw() {

@@ -11,7 +11,8 @@ import (
 // A need is control's answer for one packet.
 type need struct {
 	law      aqm.Action
-	guard    bool // the backlog is past the law's range, so a signal is wanted whatever the law says
+	high     bool // the backlog is past the law's range
+	guard    bool // so a signal is wanted whatever the law says
 	unheeded bool // marks have not brought the queue down
 	pressure pressure
 }

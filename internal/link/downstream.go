@@ -12,7 +12,7 @@ import (
 // BBR sends at the best rate that it has lately got, so any slack is paid for with a queue at the provider's.
 func (a *assigner) police(p *passage) (verdict Verdict, policed bool) {
 	flow := p.flow
-	if flow.prompt || !flow.draws(deaf) || flow.lasting < leastPoliced*a.link.Packet || !a.shares.alone(p) {
+	if flow.prompt || !flow.draws(deaf) || !a.fast(flow) || !a.shares.alone(p) {
 		return Accept, false
 	}
 	flow.policer.Rate = a.shares.share(p)*a.link.Capacity - droppedDownstream*flow.drawn
@@ -44,7 +44,7 @@ func (a *assigner) rigid(p *passage) bool {
 		flow.age(a.shares.now)
 		flow.add(p.bytes)
 		flow.rigid = flow.lasting < flow.keptRate/steadyRate
-	case flow.drawn == 0 || !flow.draws(hopeless) || flow.lasting < leastPoliced*a.link.Packet:
+	case flow.drawn == 0 || !flow.draws(hopeless) || !a.fast(flow):
 		flow.losingSince = 0
 	case flow.losingSince == 0 || flow.lasting < steadyRate*flow.keptRate:
 		flow.losingSince, flow.keptRate = p.now, flow.lasting

@@ -99,7 +99,7 @@ func (g *gauge) readHigh(n *need, now time.Duration, backlog float64) {
 		n.pressure = passing
 	}
 	// Downstream the backlog falls late, once the provider's queue has emptied, so it cannot time signals.
-	n.guard = !g.downstream || n.pressure >= overrun
+	n.high, n.guard = true, !g.downstream || n.pressure >= overrun
 }
 
 // follow gives a queue time to pass: from when it begins, and again each time that it falls to a new low.

@@ -54,10 +54,10 @@ const (
 	suspectDownstream = 0.5
 	// doublings is how often the timeout of a download in a crowd is doubled (32 downloads).
 	doublings = 2
-	// A deaf download is policed if it gets nearShare of its share (video in bursts), and
-	// sends leastPoliced packets a second, which is more than TCP's least window (32 downloads).
-	nearShare    = 0.75
-	leastPoliced = 150
+	// A deaf download is policed if it gets nearShare of its share (video in bursts).
+	nearShare = 0.75
+	// Under fastPackets a second, a flow that seems deaf may just be at TCP's least window (32 downloads).
+	fastPackets = 150
 
 	// Nothing spreads out the packets of limited traffic, so its virtual queue must take a whole
 	// window at once: limitBuffer, and at least limitPackets (one flow under a limit).
