@@ -5,8 +5,6 @@ import (
 	"fmt"
 
 	"github.com/florianl/go-nfqueue/v2"
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
 
 	"aqmd/internal/ecn"
 )
@@ -29,8 +27,6 @@ type rewriter struct {
 
 	// copies holds, by ticket, each packet that may yet be marked. They are reused.
 	copies [][]byte
-	ipv4   layers.IPv4
-	ipv6   layers.IPv6
 }
 
 // OpenRewrite binds a queue that sets CE itself, and so needs no mark bit and no later chain.
@@ -82,7 +78,7 @@ func (q *rewriter) keep(packet *Packet) {
 	kept := q.copies[packet.Ticket][:0]
 	if field := ecn.Read(packet.Data); field == ecn.ECT0 || field == ecn.ECT1 {
 		// The kernel would cut the packet to the length of a partial copy.
-		packet.Unmarkable = len(packet.Data) < packet.Length || !q.decodes(packet.Data)
+		packet.Unmarkable = len(packet.Data) < packet.Length || !sound(packet.Data)
 		if !packet.Unmarkable {
 			kept = append(kept, packet.Data...)
 		}
@@ -90,12 +86,11 @@ func (q *rewriter) keep(packet *Packet) {
 	q.copies[packet.Ticket] = kept
 }
 
-// decodes reports whether the IP header is sound enough to be changed.
-func (q *rewriter) decodes(packet []byte) bool {
-	if packet[0]>>4 == 4 {
-		return q.ipv4.DecodeFromBytes(packet, gopacket.NilDecodeFeedback) == nil
-	}
-	return q.ipv6.DecodeFromBytes(packet, gopacket.NilDecodeFeedback) == nil
+// sound reports whether a packet that has its fixed header may be changed. IPv4's checksum must cover a whole one.
+func sound(packet []byte) bool {
+	const leastHeader = 20
+	header := int(packet[0]&0xf) * 4
+	return packet[0]>>4 == 6 || header >= leastHeader && header <= len(packet)
 }
 
 func (q *rewriter) Send(decisions []Decision) error {
