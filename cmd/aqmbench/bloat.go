@@ -16,7 +16,7 @@ func newBloatCommand() *cobra.Command {
 		Use:   "bloat [flags] [-- flags for aqmd run]",
 		Short: "Measure goodput and delay under load, against their bounds",
 		Long: `Measure goodput and added delay on a bloated link, with aqmd's default settings,
-and print the table of docs/results.md. The exit status is 1 if a row misses a
+and print the table of docs/router/results.md. The exit status is 1 if a row misses a
 bound. All rows take about nine minutes, one at a time. Slow links and long
 paths get twice the warm-up and duration.`,
 		Example: "  aqmbench bloat --list\n  aqmbench bloat --only '^down' --at-once 3 -- --mode shape",

@@ -210,7 +210,7 @@ func TestExamplesLoadWithoutWarnings(t *testing.T) {
 }
 
 func TestManualsConfigsLoad(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
+	page, err := os.ReadFile("../../docs/router/configuration.md")
 	blocks := regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllSubmatch(page, -1)
 	if len(blocks) == 0 {
 		t.Fatalf("no configs: %v", err)

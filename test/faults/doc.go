@@ -1,4 +1,4 @@
-// Package faults holds a test for each failure that docs/failures.md describes.
+// Package faults holds a test for each failure that docs/router/failures.md describes.
 // They run the built aqmd on the real kernel:
 //
 //	go test -tags kernel ./test/faults
