@@ -34,7 +34,7 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 	s.Packets[link.Accept] += l.unqueued.packets
 	s.Bytes[link.Accept] += l.unqueued.bytes
 	report := status.Link{
-		Interface: l.iface, Direction: l.direction, State: l.state,
+		Interface: l.iface, Direction: l.direction, Faces: "wan", State: l.state,
 		Rate: l.Rate, AQM: l.Law.Name, Mode: string(l.Mode), Fairness: string(l.Fairness),
 		Framing: l.FramingName, CE: string(l.CE), Queue: l.queue, Queues: l.Queues,
 
@@ -45,7 +45,10 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
 		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / l.Rate,
 
-		Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+		Hosts: []status.Host{}, Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+	}
+	if l.facesLAN() {
+		report.Faces = "lan"
 	}
 	for _, class := range link.Classes {
 		report.Classes = append(report.Classes, status.Class{Name: class.String(), Portion: portionOf(s.ByClass[class])})

@@ -29,7 +29,9 @@ var (
 
 	linkInfo      = linkDesc("link_info", "Always 1; the labels give the link's settings.", "aqm", "mode", "fairness", "framing", "ce")
 	managed       = linkDesc("link_managed", "1 if the interface is up and its packets can reach aqmd, else 0.")
-	rate          = linkDesc("link_rate_bytes_per_second", "The configured rate.")
+	rate          = linkDesc("link_rate_bytes_per_second", "The rate in force: as configured, or as aqmd has found it.")
+	autoRate      = linkDesc("link_rate_automatic", "1 if the rate follows the line, else 0.")
+	measuredDelay = linkDesc("measured_delay_seconds", "Queueing delay measured in the line itself. Absent while unknown.")
 	packets       = linkDesc("packets_total", "Packets as on the wire: a GSO packet counts each segment.", "verdict")
 	wireBytes     = linkDesc("bytes_total", "Bytes, with framing.", "verdict")
 	queueDelay    = linkDesc("queue_delay_seconds", "Modelled or real queueing delay.")
@@ -76,6 +78,10 @@ func collectLink(out output, link status.Link) {
 	out.gauge(linkInfo, 1, link.AQM, link.Mode, link.Fairness, link.Framing, link.CE)
 	out.gauge(managed, oneIf(link.State == status.Active))
 	out.gauge(rate, link.Rate/8)
+	out.gauge(autoRate, oneIf(link.AutoRate))
+	if link.MeasuredDelay != nil {
+		out.gauge(measuredDelay, *link.MeasuredDelay)
+	}
 	out.verdicts(packets, link.Packets)
 	out.verdicts(wireBytes, link.Bytes)
 	out.histogram(queueDelay, link.Delay)

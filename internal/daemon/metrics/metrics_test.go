@@ -35,7 +35,7 @@ func scrape(t *testing.T, report status.Report) string {
 func everyLaw() status.Report {
 	report := status.Report{WarningCounts: map[string]int{"table": 0}}
 	for _, spec := range aqm.All() {
-		link := status.Link{Interface: spec.Name, Direction: "up", AQM: spec.Name}
+		link := status.Link{Interface: spec.Name, Direction: "up", AQM: spec.Name, MeasuredDelay: new(0.0)}
 		link.Classes, link.Rules = []status.Class{{Name: "normal"}}, []status.Rule{{Number: 1}}
 		for _, gauge := range spec.Gauges {
 			link.Law = append(link.Law, status.Gauge{Name: gauge.Name})
@@ -78,6 +78,22 @@ func TestClassesAndRulesHaveSeriesOfTheirOwn(t *testing.T) {
 	} {
 		if !strings.Contains(text, want+"\n") {
 			t.Errorf("no %s", want)
+		}
+	}
+}
+
+func TestTheMeasuredDelayIsAbsentWhileUnknown(t *testing.T) {
+	text := scrape(t, status.Report{Links: []status.Link{
+		{Interface: "wan", Direction: "up", AutoRate: true, MeasuredDelay: new(0.012)}, {Interface: "wan", Direction: "down"},
+	}})
+	for line, want := range map[string]bool{
+		`aqmd_link_rate_automatic{direction="up",interface="wan"} 1`:        true,
+		`aqmd_link_rate_automatic{direction="down",interface="wan"} 0`:      true,
+		`aqmd_measured_delay_seconds{direction="up",interface="wan"} 0.012`: true,
+		`aqmd_measured_delay_seconds{direction="down"`:                      false,
+	} {
+		if strings.Contains(text, line) != want {
+			t.Errorf("%s: present should be %v", line, want)
 		}
 	}
 }

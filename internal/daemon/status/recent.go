@@ -1,5 +1,7 @@
 package status
 
+import "cmp"
+
 // FillRecent gives each link its rates since before. A link gets none if the
 // two reports do not share its counters, as after a restart.
 func (r *Report) FillRecent(before *Report) {
@@ -47,6 +49,7 @@ func (l *Link) since(old *Link, seconds float64) *Recent {
 		DelayMean:         ratio(delay.Sum, delay.count()),
 		DelayP50:          delay.quantile(0.5),
 		DelayP99:          delay.quantile(0.99),
+		measuredDelay:     *cmp.Or(l.MeasuredDelay, new(0.0)),
 	}
 }
 

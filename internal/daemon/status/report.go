@@ -43,8 +43,10 @@ const (
 type Link struct {
 	Interface string  `json:"interface"`
 	Direction string  `json:"direction"` // "up" or "down"
+	Faces     string  `json:"faces"`     // "wan", or "lan" if up leads to the hosts
 	State     State   `json:"state"`
-	Rate      float64 `json:"rate_bps"`
+	Rate      float64 `json:"rate_bps"`       // in force now
+	AutoRate  bool    `json:"rate_automatic"` // Rate follows the line
 	AQM       string  `json:"aqm"`
 	Mode      string  `json:"mode"`
 	Fairness  string  `json:"fairness"`
@@ -69,6 +71,11 @@ type Link struct {
 	Flows          float64   `json:"flows"`
 	// PeakUse is the busiest second's throughput over Rate, since Rate was set.
 	PeakUse float64 `json:"peak_use"`
+	// MeasuredDelay is the queue that the line itself now has, beyond the router. It is nil while unknown.
+	MeasuredDelay *float64 `json:"measured_delay_seconds"`
+
+	// Hosts are the busiest devices of the last few seconds, busiest first.
+	Hosts []Host `json:"hosts"`
 
 	// Classes and Rules count the queued packets. Every class is present, normal first.
 	Classes []Class `json:"classes"`
@@ -121,4 +128,6 @@ type Recent struct {
 	DelayMean         float64 `json:"delay_mean_seconds"`
 	DelayP50          float64 `json:"delay_p50_seconds"`
 	DelayP99          float64 `json:"delay_p99_seconds"`
+
+	measuredDelay float64 // at the later report, for a sparkline
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -93,6 +94,22 @@ func TestView(t *testing.T) {
 		if utf8.RuneCountInString(line) > 60 || strings.ContainsRune(line, '\x1b') {
 			t.Errorf("too wide or unsafe: %q", line)
 		}
+	}
+}
+
+func TestViewOfAnAutomaticRateAndItsDevices(t *testing.T) {
+	report := after(10)
+	link := &report.Links[0]
+	link.AutoRate, link.MeasuredDelay = true, new(0.0042)
+	link.Hosts = []Host{{netip.MustParseAddr("2001:db8::7"), 6e6}, {Throughput: 2e6}}
+	text := strings.Join(new(View).Lines(report, 100), "\n")
+	for _, want := range []string{"10 Mbit/s (auto)", "measured  4.2 ms", "2001:db8::7 at 6 Mbit/s, (address withheld) at 2 Mbit/s"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in\n%s", want, text)
+		}
+	}
+	if text := strings.Join(new(View).Lines(after(10), 100), "\n"); strings.Contains(text, "measured") || strings.Contains(text, "devices") {
+		t.Errorf("a fixed rate with no devices has rows for them:\n%s", text)
 	}
 }
 

@@ -92,7 +92,11 @@ func linkLines(l *Link, history []Recent, width int) []string {
 	if !unusual {
 		state = string(l.State)
 	}
-	lines := terminal.Wrap(l.name()+": ", phrases([]string{state, units.DisplayRate(l.Rate), l.AQM, l.Mode + " mode", "fairness " + l.Fairness}), width)
+	rate := units.DisplayRate(l.Rate)
+	if l.AutoRate {
+		rate += " (auto)"
+	}
+	lines := terminal.Wrap(l.name()+": ", phrases([]string{state, rate, l.AQM, l.Mode + " mode", "fairness " + l.Fairness}), width)
 	for _, warning := range l.Warnings {
 		lines = append(lines, terminal.WrapText(label("warning"), warning, width)...)
 	}
@@ -107,7 +111,7 @@ func linkLines(l *Link, history []Recent, width int) []string {
 		lines = append(lines, strings.TrimRight(line, " "))
 	}
 	lines = append(lines, terminal.Wrap(label("traffic"), phrases(trafficFacts(l)), width)...)
-	lines = slices.Concat(lines, classLines(l, width), ruleLines(l, width))
+	lines = slices.Concat(lines, hostLines(l, width), classLines(l, width), ruleLines(l, width))
 	return append(lines, terminal.Wrap(label("law"), phrases(gaugeTexts(l.Law)), width)...)
 }
 
@@ -136,13 +140,22 @@ func meters(l *Link) []meter {
 		}
 		return meter{label, text, perSecond, 10}
 	}
-	return []meter{
+	rows := []meter{
 		{"use", use + " (peak " + percent(l.PeakUse) + ")", func(r Recent) float64 { return r.Use }, 1},
 		{"delay", delay, func(r Recent) float64 { return r.DelayP99 }, 0.01},
+	}
+	if l.AutoRate || l.MeasuredDelay != nil {
+		measured := "no samples from the line"
+		if l.MeasuredDelay != nil {
+			measured = milliseconds(*l.MeasuredDelay) + " of queue in the line"
+		}
+		rows = append(rows, meter{"measured", measured, func(r Recent) float64 { return r.measuredDelay }, 0.01})
+	}
+	return append(rows,
 		counter("marks", l.Packets.Mark, func(r Recent) float64 { return r.MarksPerSecond }),
 		counter("drops", l.Packets.Drop, func(r Recent) float64 { return r.DropsPerSecond }),
 		counter("bypassed", l.Bypassed, func(r Recent) float64 { return r.BypassedPerSecond }),
-	}
+	)
 }
 
 func trafficFacts(l *Link) []string {
