@@ -15,18 +15,21 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// MaxSize is the most bytes that a file may hold.
+// MaxSize is the most bytes that a file of settings may hold.
 const MaxSize = 1 << 20
 
 // Read returns the file's bytes, stopping just past MaxSize so that Decode
 // refuses an endless one quickly.
-func Read(path string) ([]byte, error) {
+func Read(path string) ([]byte, error) { return ReadUpTo(path, MaxSize) }
+
+// ReadUpTo is Read with another limit, for DecodeUpTo.
+func ReadUpTo(path string, limit int) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	return io.ReadAll(io.LimitReader(file, MaxSize+1))
+	return io.ReadAll(io.LimitReader(file, int64(limit)+1))
 }
 
 // A byte-order mark turns up in mid-file where two files were joined, and a
@@ -35,9 +38,12 @@ var cleaner = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "", "\u200
 
 // Decode returns data as UTF-8 with plain line ends and no byte-order mark.
 // It reads UTF-8, UTF-16 in either byte order, and otherwise Windows-1252.
-func Decode(data []byte) (string, error) {
-	if len(data) > MaxSize {
-		return "", fmt.Errorf("the file is larger than the limit of %d MiB", MaxSize>>20)
+func Decode(data []byte) (string, error) { return DecodeUpTo(data, MaxSize) }
+
+// DecodeUpTo is Decode with another limit, of whole MiB.
+func DecodeUpTo(data []byte, limit int) (string, error) {
+	if len(data) > limit {
+		return "", fmt.Errorf("the file is larger than the limit of %d MiB", limit>>20)
 	}
 	data, err := guessEncoding(data).NewDecoder().Bytes(data)
 	if err != nil {

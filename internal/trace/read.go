@@ -1,0 +1,101 @@
+package trace
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"aqmd/internal/config/textfile"
+)
+
+// Limits of a file.
+const (
+	MaxSize   = 64 << 20 // bytes; Mahimahi's format takes a line for each packet
+	MaxSteps  = 1_000_000
+	MaxLength = 24 * time.Hour
+	MaxRate   = 100e9
+	// MinStep keeps whatever follows a trace from spending all its time on that.
+	MinStep = time.Millisecond
+
+	maxLine = 1000 // bytes
+)
+
+// A format turns the rows of a file into a trace.
+type format interface {
+	add(cells []string) error
+	finish() (Trace, error)
+}
+
+// Read reads the file at path. See Parse.
+func Read(path string) (Trace, error) {
+	data, err := textfile.ReadUpTo(path, MaxSize)
+	if err != nil {
+		return Trace{}, fmt.Errorf("cannot read the trace: %w; the built-in ones are %s", err, strings.Join(Names, ", "))
+	}
+	return Parse(path, data)
+}
+
+// Parse reads two columns, of seconds and Mbit/s, or Mahimahi's one column, of the milliseconds at
+// which a packet may leave. Titles may stand above the numbers. name stands for the file in messages.
+func Parse(name string, data []byte) (Trace, error) {
+	text, err := textfile.DecodeUpTo(data, MaxSize)
+	if err != nil {
+		return Trace{}, fmt.Errorf("%s: %w", name, err)
+	}
+	var p parser
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if err := p.take(line); err != nil {
+			return Trace{}, fmt.Errorf("%s:%d: %w", name, number, err)
+		}
+	}
+	t, err := p.finish()
+	if err != nil {
+		return Trace{}, fmt.Errorf("%s: %w", name, err)
+	}
+	return t, nil
+}
+
+type parser struct {
+	header string // the last line of words above the numbers
+	format format // nil until the first numbers
+}
+
+func (p *parser) take(line string) (err error) {
+	if len(line) > maxLine {
+		return fmt.Errorf("the line is longer than the limit of %d bytes", maxLine)
+	}
+	content, comment, _ := strings.Cut(line, "#")
+	cells := splitCells(content)
+	switch {
+	case len(cells) == 0 && p.header == "" && p.format == nil:
+		p.header = comment
+		return nil
+	case len(cells) == 0:
+		return nil
+	case p.format != nil:
+	case isTitle(cells):
+		p.header = content
+		return nil
+	case len(cells) == 1:
+		p.format = &opportunities{}
+	default:
+		if p.format, err = newColumns(p.header); err != nil {
+			return err
+		}
+	}
+	return p.format.add(cells)
+}
+
+func (p *parser) finish() (Trace, error) {
+	if p.format == nil {
+		return Trace{}, errors.New("it holds no trace: each line needs a time in seconds and a rate in Mbit/s, or one time in milliseconds as Mahimahi has")
+	}
+	t, err := p.format.finish()
+	if err == nil && t.Peak() == 0 {
+		err = errors.New("every rate is 0, so the line would never carry anything")
+	}
+	return t, err
+}
