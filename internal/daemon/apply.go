@@ -11,7 +11,7 @@ import (
 	"aqmd/internal/config"
 	"aqmd/internal/config/units"
 	"aqmd/internal/daemon/firewall"
-	"aqmd/internal/daemon/metrics"
+	"aqmd/internal/daemon/web"
 	"aqmd/internal/datapath"
 )
 
@@ -70,7 +70,8 @@ func (d *daemon) listen(address string) (err error) {
 	if address == "" {
 		return nil
 	}
-	if d.server, err = metrics.Listen(address, metrics.Handler(d.report), d.log); err == nil {
+	handler := web.Handler(web.Source{Listen: address, Report: d.report, History: d.history})
+	if d.server, err = web.Listen(address, handler, d.log); err == nil {
 		d.address = address
 	}
 	return err

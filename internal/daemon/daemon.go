@@ -16,8 +16,8 @@ import (
 
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
-	"aqmd/internal/daemon/metrics"
 	"aqmd/internal/daemon/status"
+	"aqmd/internal/daemon/web"
 	"aqmd/internal/datapath"
 )
 
@@ -46,7 +46,7 @@ type daemon struct {
 	links        []*managedLink
 	table        *firewall.Table
 	devices      *netlink.Handle
-	server       *metrics.Server
+	server       *web.Server
 	address      string // where server listens
 	surroundings surroundings
 	warnings     warnings

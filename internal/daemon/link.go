@@ -9,6 +9,7 @@ import (
 
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/history"
 	"aqmd/internal/daemon/status"
 	"aqmd/internal/datapath"
 	"aqmd/internal/ratemeter"
@@ -30,13 +31,15 @@ type managedLink struct {
 	bypass   bypassCount
 	unqueued unqueuedCount
 	traffic  trafficWatch
+	hosts    hostWatch
+	history  *history.Log
 	last     reading // of the previous tick
 	warnings warnings
 }
 
 func newManagedLink(s settings, log *slog.Logger) *managedLink {
 	log = log.With("interface", s.iface, "direction", s.direction)
-	return &managedLink{settings: s, log: log, device: typicalDevice, warnings: newWarnings(log)}
+	return &managedLink{settings: s, log: log, device: typicalDevice, history: history.New(), warnings: newWarnings(log)}
 }
 
 // adopt takes on next, one of all. It stops the path if its queues or rules must

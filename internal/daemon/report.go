@@ -23,7 +23,9 @@ func (d *daemon) report() status.Report {
 	}
 	report.Warnings = d.warnings.list(report.WarningCounts)
 	for _, l := range d.links {
-		report.Links = append(report.Links, l.report(report.WarningCounts))
+		linkReport := l.report(report.WarningCounts)
+		linkReport.Hosts = l.hosts.busiest(d.surroundings.deviceNames)
+		report.Links = append(report.Links, linkReport)
 		report.Ready = report.Ready || l.state == status.Active
 	}
 	return report
@@ -45,7 +47,7 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
 		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / l.Rate,
 
-		Hosts: []status.Host{}, Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+		Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
 	}
 	if l.facesLAN() {
 		report.Faces = "lan"

@@ -21,6 +21,7 @@ type surroundings struct {
 	exitsDue      time.Duration
 	tooManyRoutes bool
 	hosts         map[string][]netip.Addr
+	deviceNames   map[netip.Addr]netip.Addr
 }
 
 func (d *daemon) watchRoutes() {
@@ -59,7 +60,7 @@ func (d *daemon) watchHosts(force bool) {
 	if !force && maps.EqualFunc(hosts, d.surroundings.hosts, slices.Equal) {
 		return
 	}
-	d.surroundings.hosts = hosts
+	d.surroundings.hosts, d.surroundings.deviceNames = hosts, deviceNames(hosts)
 	for _, l := range d.links {
 		if l.Fairness == link.PerHost {
 			l.path.SetDevices(hosts)

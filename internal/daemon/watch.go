@@ -85,6 +85,7 @@ func (d *daemon) sample() {
 	for _, l := range d.links {
 		l.sample(d.now())
 		d.watchSkipped(l)
+		l.remember(d.now())
 	}
 	d.watchHosts(false)
 	d.service.watching()

@@ -112,6 +112,7 @@ func (l *loop) describe(packets []verdict.Packet) {
 			info.ECN = ecn.NotECT
 		}
 		class, rule := l.classifier.Classify(&info)
+		b.addresses[i] = info.Traits.LAN
 		b.arrivals[i] = link.Packet{
 			ID: uint64(p.Ticket), Bytes: info.Bytes, Segments: info.Segments,
 			ECN: info.ECN, CWR: info.CWR, Flow: info.Flow, Host: info.Host,

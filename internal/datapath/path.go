@@ -146,6 +146,11 @@ func (p *Path) SetUnqueued(rate float64) { p.shared.setUnqueued(rate / 8) }
 // Snapshot returns the counters and the link's state. It still works after Stop.
 func (p *Path) Snapshot() Snapshot { return p.shared.snapshot() }
 
+// TakeHosts appends the bytes of each LAN host since the last call, without those dropped on arrival.
+func (p *Path) TakeHosts(hosts []packet.HostBytes) []packet.HostBytes {
+	return p.shared.takeHosts(hosts)
+}
+
 // Shortfall is nil unless the kernel granted less buffer than was asked for, as it
 // may in a container. The path still works, so it is only a warning.
 func (p *Path) Shortfall() error {

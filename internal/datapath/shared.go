@@ -1,6 +1,7 @@
 package datapath
 
 import (
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,7 @@ type shared struct {
 	link     *link.Link
 	rules    []rules.Rule
 	counters Counters
+	hosts    packet.Busiest
 	earlier  Snapshot // the totals of links since replaced
 
 	unqueued float64       // bytes a second that use the line and never come here
@@ -30,6 +32,7 @@ type shared struct {
 // A batch is one turn's work on the link.
 type batch struct {
 	arrivals             []link.Packet
+	addresses            [verdict.BatchSize]netip.Addr // of their LAN hosts
 	conflicts, malformed uint64
 
 	decisions []verdict.Decision
@@ -79,7 +82,11 @@ func (s *shared) judge(b *batch) {
 	}
 	for i := range b.arrivals {
 		arrival := &b.arrivals[i]
-		if v := s.link.Arrive(b.now, arrival); v == link.Hold {
+		v := s.link.Arrive(b.now, arrival)
+		if v != link.Drop {
+			s.hosts.Add(arrival.Host, b.addresses[i], uint64(arrival.Bytes))
+		}
+		if v == link.Hold {
 			b.holding = true
 		} else {
 			s.decide(b, arrival.ID, v)
@@ -141,6 +148,12 @@ func (s *shared) replace(config *Config) {
 	defer s.mu.Unlock()
 	s.earlier = s.totals()
 	s.start(config)
+}
+
+func (s *shared) takeHosts(hosts []packet.HostBytes) []packet.HostBytes {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.hosts.Take(hosts)
 }
 
 func (s *shared) snapshot() Snapshot {

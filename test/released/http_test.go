@@ -9,8 +9,8 @@ import (
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/bench/testbed"
-	"aqmd/internal/daemon/metrics"
 	"aqmd/internal/daemon/status"
+	"aqmd/internal/daemon/web"
 )
 
 // processMetrics are those of the Prometheus library's that the manual promises.
@@ -27,9 +27,11 @@ func httpNames(t *testing.T) (names []string) {
 		report.Links = append(report.Links, link)
 	}
 	bodies := map[string]string{}
-	for _, route := range []string{"/", "/status", "/metrics", "/-/ready"} {
+	handler := web.Handler(web.Source{Report: func() status.Report { return report }})
+	// Only the page minds the host's name.
+	for route, host := range map[string]string{"/": "127.0.0.1", "/status": "router.example", "/metrics": "router.example", "/-/ready": "router.example"} {
 		response := httptest.NewRecorder()
-		metrics.Handler(func() status.Report { return report }).ServeHTTP(response, httptest.NewRequest(http.MethodGet, route, http.NoBody))
+		handler.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "http://"+host+route, http.NoBody))
 		if response.Code == http.StatusOK {
 			names, bodies[route] = append(names, "route "+route), response.Body.String()
 		}

@@ -1,12 +1,15 @@
-// Package metrics serves the daemon's report over HTTP, as JSON and to Prometheus.
+// Package metrics gives the daemon's report to Prometheus.
 package metrics
 
 import (
+	"net/http"
 	"runtime"
 	"slices"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"aqmd/internal/aqm"
 	"aqmd/internal/daemon/status"
@@ -51,6 +54,14 @@ var (
 	backlog       = linkDesc("backlog_bytes", "Modelled or real backlog.")
 	flows         = linkDesc("flows", "Flows with more than a trickle of traffic.")
 )
+
+// Handler answers a scrape. It calls report once, before it writes.
+func Handler(report func() status.Report) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{report}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	// A compressor takes a megabyte, to save a few kilobytes.
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
+}
 
 // A collector turns one report into metrics at each scrape.
 type collector struct{ report func() status.Report }

@@ -1,7 +1,6 @@
 package metrics
 
 import (
-	"encoding/json"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -16,15 +15,10 @@ import (
 	"aqmd/internal/daemon/status"
 )
 
-func request(report status.Report, method, path string) *httptest.ResponseRecorder {
-	response := httptest.NewRecorder()
-	Handler(func() status.Report { return report }).ServeHTTP(response, httptest.NewRequest(method, path, http.NoBody))
-	return response
-}
-
 func scrape(t *testing.T, report status.Report) string {
 	t.Helper()
-	response := request(report, http.MethodGet, "/metrics")
+	response := httptest.NewRecorder()
+	Handler(func() status.Report { return report }).ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/metrics", http.NoBody))
 	if response.Code != http.StatusOK {
 		t.Fatalf("status %d: %s", response.Code, response.Body)
 	}
@@ -143,31 +137,5 @@ func TestAReportBecomesSeries(t *testing.T) {
 		if !strings.Contains(text, "\n"+want+"\n") {
 			t.Errorf("no line %s", want)
 		}
-	}
-}
-
-func TestEndpoints(t *testing.T) {
-	for _, test := range []struct {
-		ready        bool
-		method, path string
-		want         int
-	}{
-		{true, http.MethodGet, "/-/ready", http.StatusOK},
-		{true, http.MethodHead, "/-/ready", http.StatusOK},
-		{false, http.MethodGet, "/-/ready", http.StatusServiceUnavailable},
-		{false, http.MethodGet, "/status", http.StatusOK},
-		{false, http.MethodGet, "/", http.StatusOK},
-		{true, http.MethodPost, "/status", http.StatusMethodNotAllowed},
-		{true, http.MethodDelete, "/metrics", http.StatusMethodNotAllowed},
-		{true, http.MethodGet, "/debug/pprof/", http.StatusNotFound},
-	} {
-		if got := request(status.Report{Ready: test.ready}, test.method, test.path).Code; got != test.want {
-			t.Errorf("%+v: got %d", test, got)
-		}
-	}
-
-	var report status.Report
-	if err := json.Unmarshal(request(status.Report{PID: 7}, http.MethodGet, "/status").Body.Bytes(), &report); err != nil || report.PID != 7 {
-		t.Errorf("/status gave %+v, %v", report, err)
 	}
 }

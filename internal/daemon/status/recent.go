@@ -15,16 +15,24 @@ func (r *Report) FillRecent(before *Report) {
 	for i := range r.Links {
 		link := &r.Links[i]
 		if old := earlier[link.name()]; old != nil && old.Packets.Total() <= link.Packets.Total() {
-			link.Recent = link.since(old, r.UptimeSeconds-before.UptimeSeconds)
-			link.fillPortions(old, link.Recent.Seconds)
+			link.FillSince(old, r.UptimeSeconds-before.UptimeSeconds)
 		}
 	}
+}
+
+// FillSince gives the link, its classes and its rules their rates since an earlier report of it.
+func (l *Link) FillSince(old *Link, seconds float64) {
+	l.Recent = l.since(old, seconds)
+	l.fillPortions(old, seconds)
 }
 
 func (l *Link) name() string { return l.Interface + " " + l.Direction }
 
 // observing reports a link whose marks and drops are only counted.
 func (l *Link) observing() bool { return l.Mode == "observe" }
+
+// Forwarded is the bytes that the link has let through.
+func (l *Link) Forwarded() uint64 { return l.forwarded(l.Bytes) }
 
 func (l *Link) forwarded(bytes Verdicts) uint64 {
 	if l.observing() {
@@ -35,7 +43,7 @@ func (l *Link) forwarded(bytes Verdicts) uint64 {
 
 func (l *Link) since(old *Link, seconds float64) *Recent {
 	packets := rise(l.Packets.Total(), old.Packets.Total())
-	throughput := 8 * rise(l.forwarded(l.Bytes), old.forwarded(old.Bytes)) / seconds
+	throughput := 8 * rise(l.Forwarded(), l.forwarded(old.Bytes)) / seconds
 	delay := l.Delay.since(old.Delay)
 	return &Recent{
 		Seconds:           seconds,

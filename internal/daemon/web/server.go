@@ -1,7 +1,6 @@
-package metrics
+package web
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,12 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
-
-	"aqmd/internal/daemon/status"
 )
 
 // Limits that keep stalled clients from using up the router's memory.
@@ -24,37 +18,6 @@ const (
 	maxHeaderBytes = 8 << 10
 	clientTimeout  = 5 * time.Second
 )
-
-// Handler serves /metrics, /status and /-/ready. It calls report once a request,
-// before it writes, so a slow client holds up nothing but itself.
-func Handler(report func() status.Report) http.Handler {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{report}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-
-	mux := http.NewServeMux()
-	// A compressor takes a megabyte, to save a few kilobytes.
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
-	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
-		body, err := json.Marshal(report())
-		if err != nil {
-			http.Error(w, err.Error(), http.StatusInternalServerError)
-			return
-		}
-		w.Header().Set("Content-Type", "application/json")
-		fmt.Fprintf(w, "%s\n", body)
-	})
-	mux.HandleFunc("GET /-/ready", func(w http.ResponseWriter, _ *http.Request) {
-		if !report().Ready {
-			http.Error(w, "no link is being managed; /status says why", http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ready")
-	})
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprintln(w, "aqmd serves /metrics, /status and /-/ready")
-	})
-	return mux
-}
 
 // A Server answers on one address until it is closed.
 type Server struct {
