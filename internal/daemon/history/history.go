@@ -36,7 +36,7 @@ type Point struct {
 	End     float64 `json:"end_seconds"` // of the daemon's uptime
 	Seconds float32 `json:"seconds"`
 
-	Rate       float32 `json:"rate_bps"`
+	Rate       Figure  `json:"rate_bps,omitzero"`
 	Throughput float32 `json:"throughput_bps"`
 	Peak       float32 `json:"peak_bps"` // the busiest second's throughput
 	Voice      float32 `json:"voice_bps"`

@@ -34,7 +34,9 @@ func (m mean) value() float64 { return m.sum / m.count }
 func (s *series) record(now time.Duration, report *status.Link, throughput float32) (point Point) {
 	const jitter = 100 * time.Millisecond // of a tick, which must not put off a point to the next
 	if s.opened != nil {
-		s.rate.add(report.Rate)
+		if !report.RateUnknown {
+			s.rate.add(report.Rate)
+		}
 		if report.MeasuredDelay != nil {
 			s.measured.add(*report.MeasuredDelay)
 		}
@@ -63,7 +65,7 @@ func (s *stretch) end(now time.Duration, report *status.Link) Point {
 	recent := filled.Recent
 	point := Point{
 		End: float64(now.Milliseconds()) / 1000, Seconds: float32(recent.Seconds),
-		Rate: float32(s.rate.value()), Throughput: float32(recent.Throughput), Peak: max(s.peak, float32(recent.Throughput)),
+		Rate: Figure(s.rate.value()), Throughput: float32(recent.Throughput), Peak: max(s.peak, float32(recent.Throughput)),
 		Voice: classThroughput(&filled, link.Voice), Bulk: classThroughput(&filled, link.Bulk),
 		Marks: float32(recent.MarksPerSecond), Drops: float32(recent.DropsPerSecond),
 		Delay: unknown, DelayP99: unknown, MeasuredDelay: Figure(s.measured.value()),

@@ -47,13 +47,15 @@ type Link struct {
 	State     State   `json:"state"`
 	Rate      float64 `json:"rate_bps"`       // in force now
 	AutoRate  bool    `json:"rate_automatic"` // Rate follows the line
-	AQM       string  `json:"aqm"`
-	Mode      string  `json:"mode"`
-	Fairness  string  `json:"fairness"`
-	Framing   string  `json:"framing"`
-	CE        string  `json:"ce"`
-	Queue     uint16  `json:"queue"` // the first queue number
-	Queues    int     `json:"queues"`
+	// RateUnknown is set until an automatic rate is first found. Rate is then only a ceiling.
+	RateUnknown bool   `json:"rate_unknown"`
+	AQM         string `json:"aqm"`
+	Mode        string `json:"mode"`
+	Fairness    string `json:"fairness"`
+	Framing     string `json:"framing"`
+	CE          string `json:"ce"`
+	Queue       uint16 `json:"queue"` // the first queue number
+	Queues      int    `json:"queues"`
 
 	Packets        Verdicts  `json:"packets"`
 	Bytes          Verdicts  `json:"bytes"`

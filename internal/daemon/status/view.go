@@ -93,6 +93,9 @@ func linkLines(l *Link, history []Recent, width int) []string {
 		state = string(l.State)
 	}
 	rate := units.DisplayRate(l.Rate)
+	if l.RateUnknown {
+		rate = "rate not yet found"
+	}
 	if l.AutoRate {
 		rate += " (auto)"
 	}
@@ -124,10 +127,21 @@ type meter struct {
 	scale       float64 // the least value that fills a cell, so that noise stays low
 }
 
+func useMeter(l *Link) meter {
+	peak := " (peak " + percent(l.PeakUse) + ")"
+	switch now := l.Recent; {
+	case now == nil:
+		return meter{"use", "measuring" + peak, func(r Recent) float64 { return r.Use }, 1}
+	case l.RateUnknown:
+		return meter{"use", units.DisplayRate(now.Throughput), func(r Recent) float64 { return r.Throughput }, 1e6}
+	default:
+		return meter{"use", units.DisplayRate(now.Throughput) + ", " + percent(now.Use) + peak, func(r Recent) float64 { return r.Use }, 1}
+	}
+}
+
 func meters(l *Link) []meter {
-	use, delay, now := "measuring", "measuring", l.Recent
+	delay, now := "measuring", l.Recent
 	if now != nil {
-		use = units.DisplayRate(now.Throughput) + ", " + percent(now.Use)
 		delay = "no packets"
 		if now.PacketsPerSecond > 0 {
 			delay = fmt.Sprintf("p50 %s, p99 %s", milliseconds(now.DelayP50), milliseconds(now.DelayP99))
@@ -141,7 +155,7 @@ func meters(l *Link) []meter {
 		return meter{label, text, perSecond, 10}
 	}
 	rows := []meter{
-		{"use", use + " (peak " + percent(l.PeakUse) + ")", func(r Recent) float64 { return r.Use }, 1},
+		useMeter(l),
 		{"delay", delay, func(r Recent) float64 { return r.DelayP99 }, 0.01},
 	}
 	if l.AutoRate || l.MeasuredDelay != nil {
