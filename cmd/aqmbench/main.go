@@ -11,7 +11,7 @@ import (
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "aqmbench", Short: "Measure aqmd on the real kernel, in private network namespaces"}
-	root.AddCommand(newBloatCommand(), newFairnessCommand(), newHouseholdCommand(), newLawsCommand(), newPeersCommand(), newSoakCommand(), newSpeedCommand(), newTryCommand())
+	root.AddCommand(newAutorateCommand(), newBloatCommand(), newFairnessCommand(), newHouseholdCommand(), newLawsCommand(), newPeersCommand(), newSoakCommand(), newSpeedCommand(), newTryCommand())
 	return root
 }
 

@@ -18,14 +18,19 @@ type rowFlags struct {
 	plan suite.Plan
 }
 
-// bind takes the defaults from f.plan. What follows "--" becomes the daemon's flags.
+// bind takes the defaults from f.plan.
 func (f *rowFlags) bind(command *cobra.Command) {
+	f.bindRows(command)
+	bindTimes(command, &f.plan)
+}
+
+// bindRows is bind for rows that have their own times. What follows "--" becomes the daemon's flags.
+func (f *rowFlags) bindRows(command *cobra.Command) {
 	flags := command.Flags()
 	flags.StringVar(&f.only, "only", "", "run the rows whose key matches this regular `expression`")
 	flags.BoolVar(&f.list, "list", false, "list the rows and their keys")
 	flags.IntVar(&f.plan.AtOnce, "at-once", 1, "rows to run at the same time; those above 100 Mbit/s always run alone")
 	flags.IntVar(&f.plan.Repeats, "repeats", f.plan.Repeats, "times that a row may be repeated because the machine paused")
-	bindTimes(command, &f.plan)
 	command.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) > 0 && cmd.ArgsLenAtDash() != 0 {
 			return fmt.Errorf("unexpected %q: pick rows with --only, and put aqmd's flags after --", args[0])

@@ -22,6 +22,7 @@ var layers = [][]string{
 	{"datapath", "config"},
 	{"cli"},
 	{"daemon"},
+	{"chart"},
 	{"bench"},
 	{"lab", "cli/advice", "cli/demo", "cli/doctor"},
 }

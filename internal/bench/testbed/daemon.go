@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"aqmd/internal/daemon/status"
 )
 
 // DaemonURL is where aqmd listens by default, as seen from inside the router.
@@ -116,4 +119,14 @@ func (d *Daemon) Scrape(ctx context.Context) (Metrics, error) {
 		return nil, err
 	}
 	return ParseMetrics(text)
+}
+
+// Status reads the daemon's report.
+func (d *Daemon) Status(ctx context.Context) (report status.Report, err error) {
+	text, err := d.Get(ctx, "/status")
+	if err != nil {
+		return report, err
+	}
+	err = json.Unmarshal([]byte(text), &report)
+	return report, err
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
 	"aqmd/internal/verdict"
@@ -33,6 +34,10 @@ const (
 type delayLine struct {
 	queue verdict.Queue
 	delay time.Duration
+	// detour, unless nil, holds nanoseconds to add to delay.
+	detour *atomic.Int64
+	// choke, unless its rate is 0, makes the line a bottleneck in place of a delay.
+	choke Bottleneck
 	held  []heldPacket
 	// stalled is told of each release that is over stallFloor late.
 	stalled func(stall)
@@ -47,30 +52,44 @@ type heldPacket struct {
 	due    time.Time
 }
 
+// The modem's first queues are those of the round-trip times.
+const upQueue, firstChokeQueue = MaxRTTs, MaxRTTs + 1
+
 func (tb *Testbed) startDelayLines() error {
+	up := tb.topology.UpDelay
 	for class, rtt := range tb.topology.rtts() {
 		if rtt == 0 || tb.topology.Netem {
 			continue
 		}
-		line := &delayLine{delay: rtt, stalled: tb.noteStall, resume: &tb.resume}
-		// The line reads nothing of a packet, but to the kernel 0 bytes means all.
-		options := verdict.Options{Timed: true, GSO: true, Headers: 1, Held: int(min(rtt.Microseconds(), delayMaxPackets)), Unread: delayUnread}
-		if err := tb.Modem.Do(func() (err error) {
-			line.queue, err = verdict.OpenTuned(uint16(class), options)
-			return err
-		}); err != nil {
-			return err
-		}
-		tb.spawn("delay line", func(ctx context.Context) error {
-			defer line.queue.Close()
-			verdict.AddProcessors(1)
-			defer verdict.AddProcessors(-1)
-			return <-onSpareThread(func() error { return line.run(ctx) })
-		})
-		if err := queueFromServer(tb.Modem, uint16(class)); err != nil {
+		line := &delayLine{delay: rtt - up, detour: &tb.downDetour}
+		if err := errors.Join(tb.startLine(line, tb.Modem, uint16(class)), queueFromServer(tb.Modem, uint16(class))); err != nil {
 			return err
 		}
 	}
+	if up == 0 {
+		return nil
+	}
+	return errors.Join(tb.startLine(&delayLine{delay: up, detour: &tb.upDetour}, tb.Modem, upQueue),
+		addQueueRules(tb.Modem, forwarded, upQueue, matchMeta(expr.MetaKeyIIFNAME, []byte(ModemInside+"\x00"))))
+}
+
+// startLine makes line hold the packets of one of the namespace's queues.
+func (tb *Testbed) startLine(line *delayLine, ns *Namespace, number uint16) error {
+	line.stalled, line.resume = tb.noteStall, &tb.resume
+	// The line reads nothing of a packet, but to the kernel 0 bytes means all.
+	options := verdict.Options{Timed: true, GSO: true, Headers: 1, Held: int(min((line.delay + line.choke.Buffer).Microseconds(), delayMaxPackets)), Unread: delayUnread}
+	if err := ns.Do(func() (err error) {
+		line.queue, err = verdict.OpenTuned(number, options)
+		return err
+	}); err != nil {
+		return err
+	}
+	tb.spawn("delay line", func(ctx context.Context) error {
+		defer line.queue.Close()
+		verdict.AddProcessors(1)
+		defer verdict.AddProcessors(-1)
+		return <-onSpareThread(func() error { return line.run(ctx) })
+	})
 	return nil
 }
 
@@ -101,7 +120,11 @@ func (d *delayLine) receive() error {
 		packets, err := d.queue.Receive()
 		now := time.Now()
 		for i := range packets {
-			d.hold(&packets[i], now)
+			if d.choke.Rate > 0 {
+				err = errors.Join(err, d.enqueue(&packets[i], now))
+			} else {
+				d.hold(&packets[i], now)
+			}
 		}
 		if err != nil || len(packets) < verdict.BatchSize {
 			return err
@@ -115,7 +138,32 @@ func (d *delayLine) hold(packet *verdict.Packet, now time.Time) {
 	if since := now.Sub(time.UnixMicro(packet.Arrived)); since > 0 && since < time.Second {
 		age = since
 	}
-	d.held = append(d.held, heldPacket{ticket: packet.Ticket, due: now.Add(d.delay - age)})
+	due := now.Add(d.delay - age)
+	if d.detour != nil {
+		due = due.Add(time.Duration(d.detour.Load()))
+	}
+	d.keep(packet, due)
+}
+
+// enqueue holds a packet until the choke would have sent it, or drops it if the buffer is full.
+func (d *delayLine) enqueue(packet *verdict.Packet, now time.Time) error {
+	free := now
+	if len(d.held) > 0 {
+		free = d.held[len(d.held)-1].due
+	}
+	if free.Sub(now) > d.choke.Buffer {
+		return d.queue.Send([]verdict.Decision{{Ticket: packet.Ticket, Action: verdict.Drop}})
+	}
+	d.keep(packet, free.Add(time.Duration(float64(8*(packet.Length+ethernetBytes))/d.choke.Rate*1e9)))
+	return nil
+}
+
+// keep holds a packet behind the others, also when the delay has just become shorter.
+func (d *delayLine) keep(packet *verdict.Packet, due time.Time) {
+	if last := len(d.held) - 1; last >= 0 && due.Before(d.held[last].due) {
+		due = d.held[last].due
+	}
+	d.held = append(d.held, heldPacket{ticket: packet.Ticket, due: due})
 }
 
 func (d *delayLine) release() error {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
@@ -12,24 +13,54 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// addChain puts chain and its rules into the namespace's table "testbed".
-func addChain(ns *Namespace, chain nftables.Chain, rules ...[]expr.Any) error {
+var (
+	arriving  = filterChain("arriving", nftables.ChainHookPrerouting)
+	forwarded = filterChain("hold", nftables.ChainHookForward)
+	leaving   = filterChain("leaving", nftables.ChainHookPostrouting)
+)
+
+func filterChain(name string, hook *nftables.ChainHook) nftables.Chain {
+	return nftables.Chain{Name: name, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: nftables.ChainPriorityFilter}
+}
+
+// changeTable changes the namespace's table "testbed".
+func changeTable(ns *Namespace, change func(*nftables.Conn, *nftables.Table)) error {
 	return ns.Do(func() error {
 		conn, err := nftables.New()
 		if err != nil {
 			return err
 		}
-		chain.Table = conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "testbed"})
+		change(conn, conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "testbed"}))
+		return conn.Flush()
+	})
+}
+
+func addChain(ns *Namespace, chain nftables.Chain, rules ...[]expr.Any) error {
+	return changeTable(ns, func(conn *nftables.Conn, table *nftables.Table) {
+		chain.Table = table
 		conn.AddChain(&chain)
 		for _, rule := range rules {
-			conn.AddRule(&nftables.Rule{Table: chain.Table, Chain: &chain, Exprs: rule})
+			conn.AddRule(&nftables.Rule{Table: table, Chain: &chain, Exprs: rule})
 		}
-		return conn.Flush()
 	})
 }
 
 func matchMeta(key expr.MetaKey, value []byte) []expr.Any {
 	return []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Register: 1, Data: value}}
+}
+
+// matchAddress matches packets from addr, or else those to it.
+func matchAddress(addr netip.Addr, from bool) []expr.Any {
+	family, offset, length := byte(unix.NFPROTO_IPV4), uint32(12), uint32(addr.BitLen()/8)
+	if addr.Is6() {
+		family, offset = unix.NFPROTO_IPV6, 8
+	}
+	if !from {
+		offset += length
+	}
+	return append(matchMeta(expr.MetaKeyNFPROTO, []byte{family}),
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: length},
+		&expr.Cmp{Register: 1, Data: addr.AsSlice()})
 }
 
 func masquerade(router *Namespace) error {
@@ -40,7 +71,7 @@ func masquerade(router *Namespace) error {
 // QueueLeavingWAN sends all that the router forwards out of wan to queue n, as a
 // user's own rule would. Packets are dropped while nothing reads that queue.
 func (tb *Testbed) QueueLeavingWAN(n uint16) error {
-	return addQueueRules(tb.Router, n, matchMeta(expr.MetaKeyOIFNAME, []byte(WAN+"\x00")))
+	return addQueueRules(tb.Router, forwarded, n, matchMeta(expr.MetaKeyOIFNAME, []byte(WAN+"\x00")))
 }
 
 // queueFromServer sends what the modem forwards from the server's nth addresses to queue n.
@@ -54,17 +85,16 @@ func queueFromServer(modem *Namespace, n uint16) error {
 				&expr.Cmp{Register: 1, Data: []byte{byte(firstHost + n)}},
 			})
 	}
-	return addQueueRules(modem, n, match(unix.NFPROTO_IPV4, 15), match(unix.NFPROTO_IPV6, 23))
+	return addQueueRules(modem, forwarded, n, match(unix.NFPROTO_IPV4, 15), match(unix.NFPROTO_IPV6, 23))
 }
 
-// addQueueRules sends forwarded packets that fit one of the matches to queue n.
-func addQueueRules(ns *Namespace, n uint16, matches ...[]expr.Any) error {
+// addQueueRules sends the chain's packets that fit one of the matches to queue n.
+func addQueueRules(ns *Namespace, chain nftables.Chain, n uint16, matches ...[]expr.Any) error {
 	add := func(queue expr.Any) error {
 		var rules [][]expr.Any
 		for _, match := range matches {
 			rules = append(rules, append(slices.Clone(match), queue))
 		}
-		chain := nftables.Chain{Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter}
 		return addChain(ns, chain, rules...)
 	}
 	native := add(&expr.Queue{Num: n})

@@ -58,6 +58,9 @@ type TCP struct {
 	// MSS, unless 0, limits the segment size as TCP_MAXSEG does.
 	MSS  int
 	DSCP uint8
+	// Tunnel, unless 0, hides the flow in UDP, as QUIC or a VPN would. Flows with one number, up to
+	// MaxTunnels, share a UDP flow, whose route is that of the first.
+	Tunnel int
 }
 
 // A Flow is a running transfer.
@@ -113,6 +116,9 @@ func (tb *Testbed) listen(spec TCP) (client netip.Addr, listener net.Listener, e
 		subnet = ecnSubnet
 	}
 	client, server, err := tb.topology.ends(spec.Route, subnet)
+	if err == nil && spec.Tunnel != 0 {
+		client, server, err = tb.tunnelEnds(spec)
+	}
 	if err != nil {
 		return client, nil, err
 	}

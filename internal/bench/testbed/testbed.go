@@ -31,6 +31,10 @@ type Testbed struct {
 	workers sync.WaitGroup
 	closing sync.Once
 	resume  atomic.Pointer[time.Time]
+	// upDetour and downDetour are what Reroute has added to the delay lines.
+	upDetour, downDetour atomic.Int64
+	chokes               atomic.Uint32
+	tunnels              sync.Map // from a tunnel's number to the func() error that digs it once
 
 	mu      sync.Mutex
 	failure error
@@ -104,6 +108,9 @@ func (tb *Testbed) setSysctls() error {
 		if err := errors.Join(ns.Sysctl(common...), ns.Sysctl(own...)); err != nil {
 			return err
 		}
+	}
+	if tb.topology.NoTimestamps {
+		return tb.Client.Sysctl("net.ipv4.tcp_timestamps=0")
 	}
 	return nil
 }

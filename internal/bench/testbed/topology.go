@@ -30,7 +30,9 @@ const (
 )
 
 // FrameBytes is a full packet as the bottleneck counts it: 1500 of IP and 14 of Ethernet.
-const FrameBytes = 1514
+const FrameBytes = 1500 + ethernetBytes
+
+const ethernetBytes = 14
 
 // A Topology describes a testbed. The zero value has no bottleneck and no delay.
 type Topology struct {
@@ -40,12 +42,16 @@ type Topology struct {
 	RTT time.Duration
 	// OtherRTTs are further round-trip times, which a Route may ask for.
 	OtherRTTs []time.Duration
+	// UpDelay is the part of every round-trip time that lies on the way up. The rest lies on the way down.
+	UpDelay time.Duration
 	// Hosts is the number of LAN addresses, all in the client's namespace. 0 means 1.
 	Hosts int
 	// NAT makes the router masquerade, for IPv4 and IPv6.
 	NAT bool
 	// NoOffloads turns segmentation offloads off, so that no packet exceeds the MTU.
 	NoOffloads bool
+	// NoTimestamps makes the client's TCP do without timestamps, as Windows does.
+	NoTimestamps bool
 	// Netem delays what the router sends to the LAN, in place of the delay line. That is
 	// much cheaper to emulate, but allows one round-trip time and no pause.
 	Netem bool
@@ -74,6 +80,9 @@ func (t Topology) Validate() error {
 	rtts := t.rtts()
 	if len(rtts) > MaxRTTs {
 		return fmt.Errorf("%d different round-trip times: the testbed has room for %d", len(rtts), MaxRTTs)
+	}
+	if t.UpDelay < 0 || t.UpDelay > 0 && (t.Netem || t.UpDelay >= slices.Min(rtts)) {
+		return fmt.Errorf("%v on the way up: must be from 0 to less than every round-trip time, and 0 with netem", t.UpDelay)
 	}
 	if t.Netem && len(rtts) > 1 {
 		return fmt.Errorf("round-trip times of %v: netem gives only one", rtts)
@@ -137,6 +146,7 @@ const (
 	wanSubnet    = 2
 	serverSubnet = 3
 	ecnSubnet    = 4 // the server again; the client's route to it asks for ECN
+	tunnelSubnet = 4 // plus the tunnel's number
 
 	gateway   = 1
 	firstHost = 10

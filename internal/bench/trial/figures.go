@@ -17,7 +17,13 @@ type Result struct {
 	Samples []Figures `json:"samples,omitempty"`
 	// DaemonOutput is aqmd's log.
 	DaemonOutput string `json:"-"`
+	// Echoes and Reports cover the warm-up too.
+	Echoes  []Echo   `json:"-"`
+	Reports []Report `json:"-"`
 }
+
+// An Echo is one request of the probe. Its RTT is 0 if it was lost.
+type Echo struct{ At, RTT time.Duration }
 
 // Figures cover one interval.
 type Figures struct {

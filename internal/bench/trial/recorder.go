@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"aqmd/internal/bench/testbed"
@@ -23,7 +24,8 @@ const (
 type recorder struct {
 	trial   Trial
 	testbed *testbed.Testbed
-	daemon  *testbed.Daemon
+	daemon  atomic.Pointer[testbed.Daemon] // nil until it runs
+	reports []Report
 
 	probe    *testbed.Probe
 	idleRTT  time.Duration
@@ -155,6 +157,9 @@ func (r *recorder) record(ctx context.Context) (Result, error) {
 	}
 
 	result := Result{Figures: r.between(readings[r.trial.Warmup], readings[end]), IdleRTT: r.idleRTT}
+	for _, echo := range r.probe.Between(r.start, readings[end].at) {
+		result.Echoes = append(result.Echoes, Echo{At: echo.Sent.Sub(r.start), RTT: echo.RTT})
+	}
 	for i := 1; i < len(edges); i++ {
 		result.Samples = append(result.Samples, r.between(readings[edges[i-1]], readings[edges[i]]))
 	}
@@ -195,8 +200,8 @@ func (r *recorder) read(ctx context.Context, now time.Time) (state reading, err 
 	for _, flood := range r.floods {
 		state.floods = append(state.floods, flood.Stats())
 	}
-	if r.daemon != nil {
-		if state.metrics, err = r.daemon.Scrape(ctx); err != nil {
+	if daemon := r.daemon.Load(); daemon != nil {
+		if state.metrics, err = daemon.Scrape(ctx); err != nil {
 			return state, err
 		}
 	}

@@ -39,6 +39,8 @@ type Trial struct {
 	Pages   []testbed.Pages
 	// Pauses are in the order of their times.
 	Pauses []Pause
+	// Changes are in the order of their times. Those at 0 come just before the loads.
+	Changes []Change
 	// Probe's interval, if 0, is 10 ms, or longer where that would load a slow link.
 	Probe testbed.Ping
 
@@ -49,6 +51,8 @@ type Trial struct {
 	Repeats int
 	// SampleEvery, unless 0, also gives figures for each such interval, the warm-up included.
 	SampleEvery time.Duration
+	// ReportEvery, unless 0, is how often the daemon's status is kept.
+	ReportEvery time.Duration
 	// Watch, unless nil, is shown each sample as it is taken. Echoes still on their way are left out.
 	Watch func(Figures)
 }
@@ -66,6 +70,8 @@ type Daemon struct {
 	Args []string
 	// Config, unless empty, is the text of a config file to pass as well.
 	Config string
+	// Late, unless 0, starts it that long after the loads.
+	Late time.Duration
 }
 
 // Manage runs aqmd on wan, with the rate of the topology's upstream or downstream
@@ -196,21 +202,22 @@ func run(ctx context.Context, t Trial) (Result, error) {
 			return Result{}, err
 		}
 	}
-	if t.Daemon != nil {
-		if r.daemon, err = t.Daemon.start(ctx, tb); err != nil {
+	if t.Daemon != nil && t.Daemon.Late == 0 {
+		if err := r.startDaemon(ctx); err != nil {
 			return Result{}, err
 		}
 	}
-	if err := r.startLoads(); err != nil {
+	if err := errors.Join(r.prepare(), r.startLoads()); err != nil {
 		return Result{}, err
 	}
-	stopPausing := r.startPauses(ctx)
+	stop := r.startBackground(ctx)
 	result, err := r.record(ctx)
-	stopPausing()
-	if r.daemon != nil {
-		result.DaemonOutput = r.daemon.Output()
+	err = errors.Join(err, stop(), tb.Err())
+	result.Reports = r.reports
+	if daemon := r.daemon.Load(); daemon != nil {
+		result.DaemonOutput = daemon.Output()
 	}
-	return result, errors.Join(err, tb.Err())
+	return result, err
 }
 
 func (d *Daemon) start(ctx context.Context, tb *testbed.Testbed) (*testbed.Daemon, error) {

@@ -1,7 +1,7 @@
 package papers
 
 import (
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/report"
 	"aqmd/internal/lab/result"
 )

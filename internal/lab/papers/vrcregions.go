@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/report"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/tune"

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/result"
 )
 

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/result"
 )
 

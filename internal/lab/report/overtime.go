@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/result"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"aqmd/internal/lab/chart"
-	"aqmd/internal/lab/markup"
+	"aqmd/internal/chart"
+	"aqmd/internal/chart/markup"
 	"aqmd/internal/lab/result"
 )
 

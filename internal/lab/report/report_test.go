@@ -19,7 +19,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"aqmd/internal/aqm"
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/fluid"
 	"aqmd/internal/lab/packetsim"
 	"aqmd/internal/lab/result"

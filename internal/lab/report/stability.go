@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"aqmd/internal/chart"
 	"aqmd/internal/config/units"
-	"aqmd/internal/lab/chart"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 	"aqmd/internal/link"

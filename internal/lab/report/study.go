@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"aqmd/internal/lab/chart"
+	"aqmd/internal/chart"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"aqmd/internal/chart"
 	"aqmd/internal/config"
-	"aqmd/internal/lab/chart"
 )
 
 type color [3]float64

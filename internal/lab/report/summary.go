@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"aqmd/internal/chart/markup"
 	"aqmd/internal/config/units"
-	"aqmd/internal/lab/markup"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
 )

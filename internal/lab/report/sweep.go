@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"aqmd/internal/chart"
 	"aqmd/internal/config/units"
-	"aqmd/internal/lab/chart"
 	"aqmd/internal/lab/result"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"aqmd/internal/lab/markup"
+	"aqmd/internal/chart/markup"
 )
 
 // A Table is shown on a page or in a terminal.

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"aqmd/internal/lab/markup"
+	"aqmd/internal/chart/markup"
 )
 
 // A Chart is a line plot.
@@ -83,18 +83,24 @@ func (c *Chart) Element(legend []string) markup.Node {
 }
 
 // WriteSVG writes the chart as a file of its own, with a title and a legend.
-func (c *Chart) WriteSVG(w io.Writer, title string) error {
-	width, height := c.size()
+func (c *Chart) WriteSVG(w io.Writer, title string) error { return WriteStack(w, title, c) }
+
+// WriteStack writes charts of one size as a file, each under the one before, with a title and one legend.
+func WriteStack(w io.Writer, title string, charts ...*Chart) error {
+	width, height := charts[0].size()
 	const titleHeight = 24
-	body := markup.El("g", "transform", fmt.Sprintf("translate(0 %d)", titleHeight)).Add(c.plot(nil))
-	x, y := left, height+rowHeight/2
-	for _, line := range c.Lines {
-		name := clip(line.Name, width-left-swatchWidth)
-		if x > left && x+swatchWidth+textWidth(name) > width {
-			x, y = left, y+rowHeight
+	body := markup.El("g", "transform", fmt.Sprintf("translate(0 %d)", titleHeight))
+	x, y := left, height*float64(len(charts))+rowHeight/2
+	for i, c := range charts {
+		body.Add(markup.El("g", "transform", "translate("+at(0, height*float64(i))+")").Add(c.plot(nil)))
+		for _, line := range c.Lines {
+			name := clip(line.Name, width-left-swatchWidth)
+			if x > left && x+swatchWidth+textWidth(name) > width {
+				x, y = left, y+rowHeight
+			}
+			body.Add(line.swatch(x, y), text(x+swatchWidth, y+4, "start", name))
+			x += swatchWidth + textWidth(name) + 16
 		}
-		body.Add(line.swatch(x, y), text(x+swatchWidth, y+4, "start", name))
-		x += swatchWidth + textWidth(name) + 16
 	}
 	return canvas(width, titleHeight+y+rowHeight).Add(
 		markup.El("rect", "width", "100%", "height", "100%", "fill", "white"),
