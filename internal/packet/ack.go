@@ -1,7 +1,6 @@
 package packet
 
 import (
-	"bytes"
 	"encoding/binary"
 	"net"
 
@@ -23,11 +22,6 @@ const (
 	tcpACK = 0x10
 	// Accurate ECN's AE flag is among the bits beside the header's length.
 	tcpHighFlags = 0x0f
-
-	optionEnd        = 0
-	optionNothing    = 1
-	optionTimestamps = 8
-	timestampsBytes  = 10
 )
 
 // ack describes a packet of the given length whose headers are sound.
@@ -43,22 +37,6 @@ func (h *headers) ack(length int) Ack {
 	return Ack{
 		Number: binary.BigEndian.Uint32(tcp[8:]), Window: binary.BigEndian.Uint16(tcp[14:]), Valid: true,
 		Plain: length == bareIP+size && size <= len(tcp) && h.ecn != ecn.CE &&
-			tcp[12]&tcpHighFlags == 0 && tcp[13] == tcpACK && onlyTimestamps(tcp[tcpHeader:size]),
+			tcp[12]&tcpHighFlags == 0 && tcp[13] == tcpACK && !readOptions(tcp[tcpHeader:size]).other,
 	}
-}
-
-func onlyTimestamps(options []byte) bool {
-	for len(options) > 0 {
-		switch {
-		case options[0] == optionEnd:
-			return len(bytes.TrimLeft(options, "\x00")) == 0
-		case options[0] == optionNothing:
-			options = options[1:]
-		case options[0] == optionTimestamps && len(options) >= timestampsBytes && options[1] == timestampsBytes:
-			options = options[timestampsBytes:]
-		default:
-			return false
-		}
-	}
-	return true
 }
