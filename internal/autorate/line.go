@@ -115,8 +115,14 @@ func (l *Line) Configure(d Direction, settings Settings) {
 	s.settings = settings
 }
 
+// Auto reports whether a direction's rate is automatic.
+func (l *Line) Auto(d Direction) bool { return l.sides[d].settings.Auto }
+
+// SteeringGap is the time between calls of Steer that serves best. Up to 20 ms will do.
+const SteeringGap = 4 * time.Millisecond
+
 // Steer takes the traffic since its last call, and returns the rate to put in force.
-// Call it every few milliseconds while packets flow.
+// Call it each SteeringGap while packets flow.
 func (l *Line) Steer(now time.Duration, d Direction, traffic Traffic) float64 {
 	if !l.begun && traffic.Offered > 0 {
 		l.first, l.begun = now, true

@@ -32,7 +32,7 @@ func (l *load) add(now time.Duration, d Direction, traffic Traffic) {
 	if traffic.Signalled > 0 {
 		l.signalled = now
 	}
-	if l.points == 0 || now-l.history[(l.points-1)%historyPoints].at >= historyGap {
+	if l.points == 0 || now-l.history[(l.points-1)%historyPoints].at >= SteeringGap {
 		point := &l.history[l.points%historyPoints]
 		point.at, point.total = now, l.total
 		if l.points++; l.points == 2*historyPoints {

@@ -19,7 +19,6 @@ const (
 const (
 	step       = 20 * ms
 	sampleGap  = 2 * ms
-	historyGap = 4 * ms
 	loadMemory = 100 * ms
 
 	longestQueue   = 5 * time.Second

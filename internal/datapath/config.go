@@ -25,6 +25,9 @@ type Config struct {
 	Framing ratemeter.Framing
 	Link    link.Config
 
+	// Line, unless nil, measures the delay beyond the interface. Where its rate is automatic, Link.Rate is only the start.
+	Line *Line
+
 	// Rules has one entry for each of Link.Limits.
 	Rules []rules.Rule
 	// DiffServ takes a packet's class from its DSCP, unless a rule gives one.

@@ -97,6 +97,7 @@ func (l *loop) answer() error {
 func (l *loop) describe(packets []verdict.Packet) {
 	b := &l.batch
 	b.arrivals, b.conflicts, b.malformed = b.arrivals[:len(packets)], 0, 0
+	b.packets = packets
 	l.parser.SetDevices(l.shared.devices.Load())
 	var info packet.Info
 	for i := range packets {

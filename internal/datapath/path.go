@@ -112,8 +112,8 @@ func (p *Path) apply(config Config) error {
 	}
 	if !keepLink {
 		p.shared.replace(&config)
-	} else if config.Link.Rate != p.config.Link.Rate {
-		p.shared.setRate(config.Link.Rate)
+	} else {
+		p.shared.retune(&config)
 	}
 	p.config = config
 

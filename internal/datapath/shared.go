@@ -23,6 +23,7 @@ type shared struct {
 	rules    []rules.Rule
 	counters Counters
 	hosts    packet.Busiest
+	tap      tap
 	earlier  Snapshot // the totals of links since replaced
 
 	unqueued float64       // bytes a second that use the line and never come here
@@ -31,7 +32,8 @@ type shared struct {
 
 // A batch is one turn's work on the link.
 type batch struct {
-	arrivals             []link.Packet
+	packets              []verdict.Packet
+	arrivals             []link.Packet                 // one for each
 	addresses            [verdict.BatchSize]netip.Addr // of their LAN hosts
 	conflicts, malformed uint64
 
@@ -45,6 +47,7 @@ type batch struct {
 func (s *shared) start(config *Config) {
 	s.epoch, s.clock, s.link = time.Now(), 0, link.New(config.Link)
 	s.rules, s.counters = config.Rules, Counters{}
+	s.tap.start(config)
 }
 
 // now is read under the lock, so that it never goes back from one loop to the next.
@@ -54,7 +57,9 @@ func (s *shared) now() time.Duration {
 	before := s.clock
 	s.clock = time.Since(s.epoch)
 	if s.unqueued > 0 {
-		s.link.Occupy(before, s.unqueued*min(s.clock-before, longest).Seconds())
+		bytes := s.unqueued * min(s.clock-before, longest).Seconds()
+		s.link.Occupy(before, bytes)
+		s.tap.beside += bytes
 	}
 	return s.clock
 }
@@ -80,8 +85,12 @@ func (s *shared) judge(b *batch) {
 	if b.holding {
 		s.release(b)
 	}
+	offered := 0
 	for i := range b.arrivals {
 		arrival := &b.arrivals[i]
+		if offered += arrival.Bytes; s.tap.line != nil && s.tap.sampler.Takes(b.now, arrival.Flow) {
+			s.tap.take(arrival, &b.packets[i])
+		}
 		v := s.link.Arrive(b.now, arrival)
 		if v != link.Drop {
 			s.hosts.Add(arrival.Host, b.addresses[i], uint64(arrival.Bytes))
@@ -95,6 +104,10 @@ func (s *shared) judge(b *batch) {
 	if b.holding {
 		s.release(b)
 		b.due, b.holding = s.link.NextRelease()
+	}
+	if s.tap.line != nil {
+		s.tap.offered += float64(offered)
+		s.tap.report(s.epoch, b.now, s.link)
 	}
 }
 
@@ -128,6 +141,9 @@ func (s *shared) decide(b *batch, id uint64, v link.Verdict) {
 		decision.Action = verdict.Drop
 	} else {
 		s.counters.Passed++
+		if sample := uint32(id >> sampleShift); sample != 0 {
+			s.tap.leave(sample)
+		}
 		if v == link.Mark {
 			decision.Action = verdict.SetCE
 			b.marks++
@@ -136,10 +152,13 @@ func (s *shared) decide(b *batch, id uint64, v link.Verdict) {
 	b.decisions = append(b.decisions, decision)
 }
 
-func (s *shared) setRate(rate float64) {
+// retune gives the link a config that differs in nothing that it keeps.
+func (s *shared) retune(config *Config) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.link.SetRate(s.now(), rate)
+	if s.tap.line = config.Line; config.Link.Rate != s.link.Rate() {
+		s.link.SetRate(s.now(), config.Link.Rate)
+	}
 }
 
 // replace starts a new link. Its clock starts anew too, as a law expects.

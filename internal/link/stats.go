@@ -140,3 +140,24 @@ func (l *Link) Snapshot(now time.Duration) Stats {
 	stats.Law = l.control.law.State(make([]float64, 0, len(l.config.Law.Gauges)))
 	return stats
 }
+
+// A Volume counts bytes since the link began.
+type Volume struct {
+	Passed    uint64 // went on their way
+	Signalled uint64 // were marked or dropped
+}
+
+// Volume is cheap, unlike Snapshot.
+func (l *Link) Volume() Volume {
+	v := Volume{Signalled: l.tally.signalled()}
+	for class := range l.tally.ByClass {
+		bytes := &l.tally.ByClass[class].Bytes
+		if v.Passed += bytes[Accept] + bytes[Mark]; l.config.Mode == Observe {
+			v.Passed += bytes[Drop]
+		}
+	}
+	return v
+}
+
+// Rate is the bottleneck's rate in force, in bits a second.
+func (l *Link) Rate() float64 { return l.config.Rate }
