@@ -5,7 +5,7 @@
 #
 #   format   gofmt, and shellcheck on the scripts
 #   vet      go vet
-#   lint     golangci-lint
+#   lint     golangci-lint, and ESLint on the live page
 #   unit     tests that need no privilege, and a type check for each released processor
 #   kernel   tests on the real kernel, in private network namespaces
 #   netns    scripts/netns-test.sh, from the outside with ip, ping and iperf3
@@ -21,8 +21,9 @@ lint_version=v2.15.0
 network_programs="ip:iproute2 nft:nftables ping:iputils-ping iperf3 ethtool jq unshare:util-linux setpriv:util-linux"
 declare -A programs=(
   [format]="shellcheck"
+  [lint]="node:nodejs npm"
   [unit]="promtool:prometheus systemd-analyze:systemd"
-  [kernel]="$network_programs iptables-legacy:iptables prometheus"
+  [kernel]="$network_programs iptables-legacy:iptables prometheus chromium nsenter:util-linux"
   [netns]="$network_programs"
   [race]="gcc promtool:prometheus systemd-analyze:systemd"
 )
@@ -40,6 +41,17 @@ stage_lint() {
   local linter
   linter=$(go_tool github.com/golangci/golangci-lint/v2/cmd/golangci-lint $lint_version)
   "$linter" run ./...
+  lint_page
+}
+
+# ESLint is installed outside the tree, where Go's tools do not meet its files.
+lint_page() {
+  local tools
+  tools=$cache/tools/eslint-$(sha256sum <test/page/package-lock.json | cut -c1-12)
+  mkdir -p "$tools"
+  cp test/page/{package.json,package-lock.json,eslint.config.mjs} "$tools"
+  [[ -x $tools/node_modules/.bin/eslint ]] || (cd "$tools" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error)
+  "$tools/node_modules/.bin/eslint" --config "$tools/eslint.config.mjs" --max-warnings 0 internal/daemon/web/page
 }
 
 stage_cross() {

@@ -80,5 +80,5 @@ export function judge(report) {
   const measured = delays(links).some(({ source }) => source === "measured");
   const queue = measured ? "its queue is short." : "aqmd sees no long queue. It has no measurement from beyond the router.";
   const full = links.some((link) => recent(link, "throughput_bps") > fullUse * link.rate_bps);
-  return ["good", "The line is healthy", (full ? "It is in full use, and " : "It has room to spare, and ") + queue];
+  return ["good", "The line is healthy", (full ? "It is in full use, and " : "It is in use, and ") + queue];
 }
