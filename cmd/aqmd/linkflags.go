@@ -11,6 +11,7 @@ import (
 	"aqmd/internal/cli"
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/netdev"
+	"aqmd/internal/daemon/state"
 	"aqmd/internal/link"
 	"aqmd/internal/ratemeter"
 )
@@ -27,8 +28,11 @@ type linkFlag struct {
 func linkFlags() []linkFlag {
 	return []linkFlag{
 		{name: "interface", usage: "`NAME` of the interface that faces the modem (default: the one with the default route)"},
-		{name: "up", usage: "`RATE` that the bottleneck carries away from the interface, such as 20mbit"},
-		{name: "down", usage: "`RATE` that the bottleneck carries towards it"},
+		{name: "up", usage: "`RATE` that the bottleneck carries away from the interface, such as 20mbit, or auto to find and follow it"},
+		{name: "down", usage: "`RATE` that the bottleneck carries towards it, or auto"},
+		{name: "min-rate", usage: "`RATE` below which an automatic one never goes"},
+		{name: "max-rate", usage: "`RATE` above which an automatic one never goes"},
+		{name: "probe", usage: "`WHOM` to ping if an automatic rate lacks evidence: peers of the traffic, off, or addresses with commas between (default peers)", isList: true},
 		{name: "aqm", usage: "control `LAW`", choices: config.LawNames()},
 		{name: "mode", usage: "`MODE` of managing the queue", choices: texts(link.Modes)},
 		{name: "fairness", usage: "`KIND` of fairness", choices: texts(link.Fairnesses)},
@@ -54,6 +58,7 @@ func linkFlags() []linkFlag {
 		{name: "queues", usage: "`COUNT` of queues for each direction, to use more cores (default 1)"},
 		{name: "own-rule", usage: "add no queue rule, as you keep your own; needs --ce rewrite and --queue", isSwitch: true},
 		{name: "mark", usage: fmt.Sprintf("packet mark `BIT` that asks for CE (default %#08x)", config.DefaultMark)},
+		{name: "state-file", usage: "`FILE` that keeps automatic rates through a restart, or \"\" for none (default " + state.SystemPath + ")"},
 		{name: "listen", usage: "`ADDR` for metrics and status, or \"\" for none (default " + config.DefaultListen + ")"},
 	}
 }

@@ -27,7 +27,8 @@ func newRunCommand() *cobra.Command {
 It needs root or CAP_NET_ADMIN. SIGHUP reloads the file. SIGTERM or Ctrl-C
 releases every packet, removes aqmd's nftables table and exits. With a file that
 is all comments, it touches no traffic and waits for a reload.`,
-		Example: `  aqmd run --interface wan --up 20mbit --down 200mbit
+		Example: `  aqmd run --up auto --down auto
+  aqmd run --interface wan --up 20mbit --down 200mbit
   aqmd run --config /etc/aqmd/aqmd.toml`,
 		Args: cobra.NoArgs,
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -72,6 +73,9 @@ func (f *tuneFlags) request(command *cobra.Command, law string) (request advice.
 		if !command.Flags().Changed(name) {
 			return request, fmt.Errorf("--%s is missing: give the load, as in --rate 20mbit --flows 4 --rtt 100ms", name)
 		}
+	}
+	if config.IsAutoRate(f.rate) {
+		return request, errors.New("--rate: gains are for one rate, so give a number; with an automatic rate, leave them out and the daemon tunes them")
 	}
 	rate, warning, err := config.ParseRate(f.rate)
 	if err != nil {

@@ -23,16 +23,33 @@ var AckFilters = []AckFilter{AckFilterAuto, AckFilterOn, AckFilterOff}
 // lopsidedRatio is down over up. From here on a full download's ACKs take about half of the upstream.
 const lopsidedRatio = 15
 
-// wantsThinning reports whether d, one of the link's directions, should thin ACKs if it can.
-func (l *Link) wantsThinning(d *Direction) bool {
-	lopsided := d == l.Up && l.Down != nil && l.Down.Rate >= lopsidedRatio*d.Rate
+// wantsThinning reports whether d, one of the link's directions, should thin ACKs if it can. A rate that is not known is 0.
+func (l *Link) wantsThinning(d *Direction, up, down float64) bool {
+	lopsided := d == l.Up && up > 0 && down >= lopsidedRatio*up
 	return d.AckFilter == AckFilterOn || d.AckFilter == AckFilterAuto && lopsided
+}
+
+// ThinsAt reports whether d thins ACKs while the link has these rates.
+func (l *Link) ThinsAt(d *Direction, up, down float64) bool {
+	config := d.LinkConfig(false, 0)
+	return l.wantsThinning(d, up, down) && config.CanThin()
+}
+
+// fixedRates are 0 for a direction that is automatic or left out.
+func (l *Link) fixedRates() (up, down float64) {
+	if l.Up != nil {
+		up = l.Up.Rate
+	}
+	if l.Down != nil {
+		down = l.Down.Rate
+	}
+	return up, down
 }
 
 // chooseThinning warns only where the user asked for it: a default is no mistake of theirs.
 func (r *reader) chooseThinning(s *side, l *Link) {
-	config := s.LinkConfig(false, 0)
-	s.ThinAcks = l.wantsThinning(&s.Direction) && config.CanThin()
+	up, down := l.fixedRates()
+	s.ThinAcks = l.ThinsAt(&s.Direction, up, down)
 	if s.AckFilter == AckFilterOn && !s.ThinAcks {
 		r.warn(s.source("ack_filter"), "ack_filter", fmt.Sprintf("no ACK is thinned on %s %s, since %s", l.Interface, s.name, s.whyNoThinning()))
 	}
@@ -61,15 +78,18 @@ func (d *Direction) whyNoThinning() string {
 }
 
 func (l *Link) describeAckFilter(d *Direction) string {
-	switch {
-	case l.wantsThinning(d) && !d.ThinAcks && d.AckFilter == AckFilterAuto:
+	up, down := l.fixedRates()
+	switch wanted := l.wantsThinning(d, up, down); {
+	case wanted && !d.ThinAcks && d.AckFilter == AckFilterAuto:
 		return "auto, so off, though it would help this lopsided line;\n" + d.whyNoThinning()
-	case l.wantsThinning(d) && !d.ThinAcks:
+	case wanted && !d.ThinAcks:
 		return "on, but without effect;\n" + d.whyNoThinning()
 	case d.AckFilter != AckFilterAuto:
 		return string(d.AckFilter)
 	case d.ThinAcks:
 		return fmt.Sprintf("auto, so on, since down is %d or more times up", lopsidedRatio)
+	case l.HasAutoRate() && l.Down != nil && l.ThinsAt(d, 1, lopsidedRatio):
+		return fmt.Sprintf("auto, so on while down is found to be %d or more times up", lopsidedRatio)
 	}
 	return "auto, so off"
 }

@@ -33,10 +33,12 @@ const (
 
 // Config is everything that the daemon is told.
 type Config struct {
-	Listen   string // empty turns HTTP off
-	Mark     uint32 // the one bit of the packet mark that asks for CE
-	Links    []Link // empty only for a file that is all comments
-	Warnings []string
+	Listen string // empty turns HTTP off
+	Mark   uint32 // the one bit of the packet mark that asks for CE
+	// StateFile keeps the automatic rates. nil means the default place, and empty none.
+	StateFile *string
+	Links     []Link // empty only for a file that is all comments
+	Warnings  []string
 }
 
 // A Link is one interface. A nil direction is not touched.
@@ -46,6 +48,7 @@ type Link struct {
 	Exempt      []netip.Prefix // far ends that are not behind the line
 	Faces       Faces
 	FacesStated bool // by the user, who then needs no advice on the interface
+	Probe       Probe
 	Up, Down    *Direction
 	Rules       []Rule // the first that matches applies
 }
@@ -107,7 +110,10 @@ var GSOSettings = []GSO{GSOAuto, GSOOn, GSOOff}
 
 // A Direction holds the settings of one direction of a link, with defaults filled in.
 type Direction struct {
-	Rate     float64 // bits a second
+	Rate             float64 // bits a second; 0 with Auto
+	Auto             bool    // the rate follows the line
+	MinRate, MaxRate float64 // of an automatic rate; 0 if not given
+
 	Headroom float64 // fraction of Rate left unused
 	Mode     link.Mode
 	Fairness link.Fairness
@@ -118,7 +124,7 @@ type Direction struct {
 
 	DiffServ  bool // take a packet's class from its DSCP
 	AckFilter AckFilter
-	ThinAcks  bool      // what AckFilter comes to on this link
+	ThinAcks  bool      // what AckFilter comes to on this link, until its automatic rates are found
 	Limits    []float64 // bits a second for each of the link's rules; 0 for no limit
 
 	// FramingName is ratemeter.RawFraming only if the device's own header is
@@ -154,12 +160,15 @@ func (d *Direction) LinkConfig(downstream bool, packetBytes int) link.Config {
 
 // TypicalLink is the direction as its law would see it on Ethernet with an MTU
 // of 1500, for checks that run without the interface.
-func (d *Direction) TypicalLink() aqm.Link {
+func (d *Direction) TypicalLink() aqm.Link { return d.linkAt(d.TypicalRate()) }
+
+func (d *Direction) linkAt(rate float64) aqm.Link {
 	const mtu, ethernetHeader = 1500, 14
 	framing := d.Framing
 	if d.FramingName == ratemeter.RawFraming {
 		framing.Overhead += ethernetHeader
 	}
 	config := d.LinkConfig(false, framing.WireSize(mtu))
+	config.Rate = rate
 	return config.LawLink()
 }

@@ -51,12 +51,14 @@ func (r *reader) readLink(table *tomlfile.Table) Link {
 	result := Link{
 		Interface: r.readInterface(table), Local: table.Bool("local", false), Exempt: r.readExempt(table),
 		Faces: tomlfile.Choice(table, "faces", FacesWAN, FacesSettings...), FacesStated: table.Has("faces"),
+		Probe: readProbe(table),
 	}
 	up, down := table.Table("up"), table.Table("down")
 	if !table.Has("up") && !table.Has("down") {
 		table.Errorf("", `no direction is given: add [link.up] or [link.down], with rate = "20mbit" below it`)
 	}
 	shared := readShared(table, defaultShared())
+	shared.bounds = r.readBounds(table, rateBounds{})
 
 	var sides []*side
 	if up != nil {
@@ -86,6 +88,10 @@ func (r *reader) readLink(table *tomlfile.Table) Link {
 				s.Limits = append(s.Limits, rule.Limit(s.name))
 			}
 		}
+		if !result.HasAutoRate() {
+			refuseBounds(table)
+		}
+		r.checkProbe(&result, table)
 		r.warnOfRules(&result, ruleTables)
 	}
 	return result
@@ -105,11 +111,9 @@ func (r *reader) readInterface(table *tomlfile.Table) string {
 }
 
 func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited shared) *side {
-	table.Require("rate")
-	rate := r.readRate(table, "rate")
 	own := readShared(table, inherited)
 	s := &side{Direction: own.Direction, name: name, table: table, outer: outer}
-	s.Rate = rate
+	r.readLineRate(s, inherited.bounds)
 	// What arrives was marked by strangers.
 	s.DiffServ = *cmp.Or(own.diffserv, new(name == "up"))
 	if s.Law != nil && s.Law.DualQueue && !s.source("mode").Has("mode") {
@@ -122,30 +126,11 @@ func (r *reader) readSide(name string, table, outer *tomlfile.Table, inherited s
 	return s
 }
 
-// readRate returns 0 for a key that is absent or wrong.
-func (r *reader) readRate(table *tomlfile.Table, key string) float64 {
-	return tomlfile.Get(table, key, 0, func(text string) (float64, error) {
-		rate, warning, err := ParseRate(text)
-		if warning != "" {
-			r.warn(table, key, warning)
-		}
-		return rate, err
-	})
-}
-
-// ParseRate is units.ParseRate, within the rates that a link may have.
-func ParseRate(text string) (bitsPerSecond float64, warning string, err error) {
-	rate, warning, err := units.ParseRate(text)
-	if err == nil && (rate < minRate || rate > maxRate) {
-		return 0, "", fmt.Errorf("%q is out of range: allowed are %s to %s", text, units.FormatRate(minRate), units.FormatRate(maxRate))
-	}
-	return rate, warning, err
-}
-
 // shared holds the keys that may stand on a link or on one of its directions.
 type shared struct {
 	Direction // Law is nil after a wrong name
 	framing   framingKeys
+	bounds    rateBounds
 	headroom  *float64 // its default depends on the direction
 	diffserv  *bool    // likewise
 }
@@ -234,11 +219,8 @@ func (s *side) checkCombinations(l *Link) {
 	if s.OwnRule && len(l.Exempt) > 0 {
 		s.errorf("own_rule", "it does not work with exempt, since your rule alone chooses the packets")
 	}
-	if s.Law != nil && s.Law.Check != nil {
-		if err := s.Law.Check(s.TypicalLink(), s.Params); err != nil {
-			s.errorf("params", "%s, %s at %s: %v", s.Law.Name, s.name, units.FormatRate(s.Rate), err)
-		}
-	}
+	s.checkBounds()
+	s.checkLaw()
 }
 
 func (r *reader) claimQueues(s *side, interfaceName string) {

@@ -9,6 +9,7 @@ import (
 	"math/bits"
 	"net"
 	"net/netip"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -35,7 +36,7 @@ type Flags struct {
 }
 
 // topKeys stand above the links, so their flags may override a file.
-var topKeys = []string{"listen", "mark"}
+var topKeys = []string{"listen", "mark", "state-file"}
 
 // Load returns the settings that the flags stand for. It reads the file afresh on each call.
 func (f Flags) Load() (Config, error) {
@@ -83,7 +84,7 @@ func (f Flags) loadLink(names []string) (Config, error) {
 		return Config{}, errors.New("--interface is missing: name the interface that faces the modem, such as --interface wan")
 	}
 	if !slices.Contains(names, "up") && !slices.Contains(names, "down") {
-		return Config{}, errors.New("no rate is given: add --up, --down or both, such as --up 20mbit")
+		return Config{}, errors.New("no rate is given: add --up, --down or both, such as --up auto or --up 20mbit")
 	}
 	settings, err := ParseSettings(f.Set)
 	if err != nil {
@@ -111,6 +112,8 @@ func (f Flags) read(root *tomlfile.Table) (Config, error) {
 	config := Config{
 		Listen: tomlfile.Get(root, "listen", DefaultListen, ParseListen),
 		Mark:   tomlfile.Get(root, "mark", DefaultMark, parseMark),
+
+		StateFile: tomlfile.Get(root, "state_file", nil, parseStateFile),
 	}
 	tables := root.Tables("link")
 	if len(tables) > maxLinks {
@@ -155,6 +158,14 @@ func ParseListen(text string) (string, error) {
 		return "", fmt.Errorf(`%.64q is not an address with a port up to 65535, such as %q or "[::1]:9477", or "" for no HTTP`, text, DefaultListen)
 	}
 	return text, nil
+}
+
+func parseStateFile(text string) (*string, error) {
+	const longest = 4000 // bytes, within the kernel's PATH_MAX
+	if text != "" && (!filepath.IsAbs(text) || strings.HasSuffix(text, "/") || len(text) > longest || strings.ContainsFunc(text, unicode.IsControl)) {
+		return nil, fmt.Errorf(`%.64q is not the whole path of a file, such as "/var/lib/aqmd/rates.json", or "" to keep none`, text)
+	}
+	return &text, nil
 }
 
 func parseMark(text string) (uint32, error) {

@@ -4,19 +4,21 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 
 	"aqmd/internal/aqm"
-	"aqmd/internal/config/units"
 	"aqmd/internal/ratemeter"
 )
 
 // Resolved is a Config as `aqmd check` prints it, with the laws' defaults filled in.
 type Resolved struct {
-	Listen   string         `json:"listen"`
-	Mark     uint32         `json:"mark"`
-	Links    []ResolvedLink `json:"links"`
-	Warnings []string       `json:"warnings"`
+	Listen    string         `json:"listen"`
+	Mark      uint32         `json:"mark"`
+	StateFile *string        `json:"state_file"` // null for the default place
+	Links     []ResolvedLink `json:"links"`
+	Warnings  []string       `json:"warnings"`
 }
 
 // A ResolvedLink is one interface of a Resolved.
@@ -25,6 +27,7 @@ type ResolvedLink struct {
 	Local     bool               `json:"local"`
 	Faces     Faces              `json:"faces"`
 	Exempt    []string           `json:"exempt"`
+	Probe     string             `json:"probe"`
 	Up        *ResolvedDirection `json:"up"`
 	Down      *ResolvedDirection `json:"down"`
 	Rules     []ResolvedRule     `json:"rules"`
@@ -32,7 +35,10 @@ type ResolvedLink struct {
 
 // A ResolvedDirection is one direction of a ResolvedLink.
 type ResolvedDirection struct {
-	Rate      float64                  `json:"rate_bps"`
+	Rate      float64                  `json:"rate_bps"` // 0 if it is automatic
+	AutoRate  bool                     `json:"rate_automatic"`
+	MinRate   float64                  `json:"min_rate_bps"`
+	MaxRate   float64                  `json:"max_rate_bps"`
 	Headroom  float64                  `json:"headroom"`
 	AQM       string                   `json:"aqm"`
 	Params    map[string]ResolvedParam `json:"params"`
@@ -54,7 +60,7 @@ type ResolvedDirection struct {
 	OwnRule   bool                     `json:"own_rule"`
 }
 
-// A ResolvedParam is one parameter of a law. Those that the law tunes itself have none.
+// A ResolvedParam is one parameter of a law. Those that the law tunes itself, or that follow an automatic rate, have none.
 type ResolvedParam struct {
 	Value float64 `json:"value"`
 	Unit  string  `json:"unit,omitempty"`
@@ -65,10 +71,10 @@ var unitNames = map[aqm.Unit]string{aqm.Seconds: "seconds", aqm.Bytes: "bytes", 
 
 // Resolve returns the config in the form that is printed as JSON.
 func (c *Config) Resolve() Resolved {
-	resolved := Resolved{Listen: c.Listen, Mark: c.Mark, Warnings: append([]string{}, c.Warnings...)}
+	resolved := Resolved{Listen: c.Listen, Mark: c.Mark, StateFile: c.StateFile, Warnings: append([]string{}, c.Warnings...)}
 	for _, l := range c.Links {
 		resolved.Links = append(resolved.Links, ResolvedLink{
-			l.Interface, l.Local, l.Faces, formatEach(l.Exempt), l.Up.resolve(), l.Down.resolve(), l.resolveRules(),
+			l.Interface, l.Local, l.Faces, formatEach(l.Exempt), l.Probe.String(), l.Up.resolve(), l.Down.resolve(), l.resolveRules(),
 		})
 	}
 	return resolved
@@ -79,7 +85,7 @@ func (d *Direction) resolve() *ResolvedDirection {
 		return nil
 	}
 	params := map[string]ResolvedParam{}
-	for name, value := range d.Law.Resolve(d.TypicalLink(), d.Params) {
+	for name, value := range d.steadyParams() {
 		_, set := d.Params[name]
 		params[name] = ResolvedParam{value.Number, unitNames[value.Unit], set}
 	}
@@ -87,13 +93,25 @@ func (d *Direction) resolve() *ResolvedDirection {
 	if d.Buffer.Number > 0 {
 		buffer = &ResolvedParam{d.Buffer.Number, unitNames[d.Buffer.Unit], true}
 	}
+	least, most := d.RateRange()
 	return &ResolvedDirection{
-		Rate: d.Rate, Headroom: d.Headroom, AQM: d.Law.Name, Params: params,
+		Rate: d.Rate, AutoRate: d.Auto, MinRate: least, MaxRate: most, Headroom: d.Headroom, AQM: d.Law.Name, Params: params,
 		Mode: string(d.Mode), Fairness: string(d.Fairness), Buffer: buffer, Guard: d.Guard,
 		DiffServ: d.DiffServ, AckFilter: d.AckFilter, ThinsAcks: d.ThinAcks,
 		Framing: d.FramingName, Overhead: d.Framing.Overhead, MPU: d.Framing.Minimum, Cells: CellNames[d.Framing.Cells],
 		CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
 	}
+}
+
+// steadyParams are the law's parameters that are the same at every rate that the direction can have.
+func (d *Direction) steadyParams() aqm.Params {
+	least, most := d.RateRange()
+	params, fastest := d.Law.Resolve(d.linkAt(least), d.Params), d.Law.Resolve(d.linkAt(most), d.Params)
+	maps.DeleteFunc(params, func(name string, value aqm.Value) bool {
+		_, set := d.Params[name]
+		return !set && fastest[name] != value
+	})
+	return params
 }
 
 // Print writes the resolved settings for a person to read.
@@ -104,6 +122,9 @@ func (c *Config) Print(w io.Writer) error {
 		listen = "off"
 	}
 	fmt.Fprintf(&out, "listen  %s\nmark    %#08x\n", listen, c.Mark)
+	if c.StateFile != nil {
+		fmt.Fprintf(&out, "state   %s\n", cmp.Or(*c.StateFile, "not kept"))
+	}
 	for _, l := range c.Links {
 		for name, d := range l.Directions() {
 			printSection(&out, l.Interface+" "+name, d.rows(&l, name == "down"))
@@ -128,14 +149,12 @@ func printSection(out *strings.Builder, title string, rows [][2]string) {
 }
 
 func (d *Direction) rows(l *Link, down bool) [][2]string {
-	rows := [][2]string{
-		{"rate", units.FormatRate(d.Rate)},
-		{"headroom", fmt.Sprintf("%s%%, which leaves %s", units.FormatNumber(100*d.Headroom), units.DisplayRate(d.Rate*(1-d.Headroom)))},
-		{"mode", string(d.Mode)},
-		{"fairness", string(d.Fairness)},
-		{"aqm", d.Law.Name},
+	rows := d.rateRows()
+	if d.Auto {
+		rows = slices.Insert(rows, len(rows)-1, [2]string{"  probe", l.Probe.String()})
 	}
-	values := d.Law.Resolve(d.TypicalLink(), d.Params)
+	rows = append(rows, [2]string{"mode", string(d.Mode)}, [2]string{"fairness", string(d.Fairness)}, [2]string{"aqm", d.Law.Name})
+	values := d.steadyParams()
 	for _, param := range d.Law.Params {
 		text := param.DefaultText
 		if d.Buffer.Number == 0 {

@@ -29,12 +29,13 @@ func (r *reader) warnOfRules(l *Link, tables []*tomlfile.Table) {
 }
 
 func (r *reader) warnOfLimit(table *tomlfile.Table, name string, limit float64, d *Direction) {
-	switch {
-	case limit == 0:
-	case d == nil:
+	if limit == 0 {
+		return
+	}
+	if d == nil {
 		r.warn(table, "limit", fmt.Sprintf("the %s limit has no effect, since that direction is not managed: add [link.%[1]s] with its rate", name))
-	case limit >= d.Rate:
-		r.warn(table, "limit", fmt.Sprintf("the %s limit of %s has no effect, since the link's rate is only %s", name, units.FormatRate(limit), units.FormatRate(d.Rate)))
+	} else if _, most := d.RateRange(); limit >= most {
+		r.warn(table, "limit", fmt.Sprintf("the %s limit of %s has no effect, since the link's rate is only %s", name, units.FormatRate(limit), units.FormatRate(most)))
 	}
 }
 

@@ -134,9 +134,10 @@ func (e *exam) checkSegmentation() {
 	const largestBits = 8 * 65536
 	fine := true
 	for name, direction := range e.directions() {
-		if direction.GSO == config.GSOOn && !datapath.GSOSuits(direction.Rate) {
+		if rate := direction.TypicalRate(); direction.GSO == config.GSOOn && !datapath.GSOSuits(rate) {
 			fine = false
-			e.add("offload", Warning, fmt.Sprintf(`%s has gso = "on", so one verdict can cover %s of traffic`, name, units.DisplaySeconds(largestBits/direction.Rate)),
+			e.add("offload", Warning, fmt.Sprintf(`%s has gso = "on", so one verdict can cover %s of traffic at %s`,
+				name, units.DisplaySeconds(largestBits/rate), units.DisplayRate(rate)),
 				`Set gso = "auto", which has the kernel split such packets at this rate.`)
 		}
 	}

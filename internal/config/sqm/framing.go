@@ -14,6 +14,7 @@ import (
 type shaper struct {
 	priorities priorities
 	framing    ratemeter.Framing
+	autorate   bool
 	stated     bool   // the overhead counts from the IP length; otherwise the framing is raw
 	keyword    string // the CAKE keyword that named a framing
 	fairness   link.Fairness
@@ -128,6 +129,8 @@ func (s *shaper) applyKeyword(keyword string) (understood bool) {
 		s.framing, s.stated = ratemeter.Framing{Minimum: s.framing.Minimum}, false
 	case isFraming:
 		s.applyFraming(keyword, named)
+	case keyword == "autorate-ingress":
+		s.autorate = true
 	case keyword == "ether-vlan":
 		s.framing.Overhead, s.stated = s.framing.Overhead+config.VLANTagBytes, true
 	case isCells:

@@ -93,7 +93,7 @@ func importText(path string, data, defaults []byte, interfaceName string) (Resul
 
 const header = `# Imported from %s. Stop %s before you start aqmd.
 # aqmd keeps its own headroom: if you set these rates below what the line
-# carries, raise them to the true ones.
+# carries, raise them to the true ones. If that varies, set rate = "auto".
 `
 
 func (im *importer) convert(text string, defaults []byte, interfaceName string) (string, error) {
@@ -197,7 +197,11 @@ func (im *importer) convertQueue(q *queue, interfaceName string) (name string, l
 		if err != nil {
 			return "", nil, err
 		}
-		lines = append(lines, "", "[link."+direction.name+"]", fmt.Sprintf("rate = %q", units.FormatRate(rate)))
+		rateLine := fmt.Sprintf("rate = %q", units.FormatRate(rate))
+		if own.autorate {
+			rateLine = fmt.Sprintf("rate = %q  # for autorate-ingress, which began at %s", config.AutoRate, units.FormatRate(rate))
+		}
+		lines = append(lines, "", "[link."+direction.name+"]", rateLine)
 		lines = append(lines, own.lines()...)
 	}
 	if len(lines) == 0 {
