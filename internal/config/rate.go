@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"aqmd/internal/autorate"
@@ -140,6 +141,11 @@ func (d *Direction) rateRows() [][2]string {
 	}
 	least, most := d.RateRange()
 	return [][2]string{{"rate", "auto, so it follows the line"}, {"  min_rate", bound(least, d.MinRate)}, {"  max_rate", bound(most, d.MaxRate)}, {"headroom", headroom}}
+}
+
+// HasAutoRate reports whether any rate is automatic.
+func (c *Config) HasAutoRate() bool {
+	return slices.ContainsFunc(c.Links, func(l Link) bool { return l.HasAutoRate() })
 }
 
 // HasAutoRate reports whether a direction's rate is automatic.

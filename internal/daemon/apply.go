@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"aqmd/internal/config"
-	"aqmd/internal/config/units"
 	"aqmd/internal/daemon/firewall"
 	"aqmd/internal/daemon/web"
 	"aqmd/internal/datapath"
@@ -25,6 +24,12 @@ func (d *daemon) apply(next config.Config) error {
 	wanted := settingsOf(next, len(next.Links) > 0 && d.forbidsCE())
 	if err := d.arrangeLinks(wanted); err != nil {
 		return err
+	}
+	d.recall(next)
+	d.arrangeLines(next)
+	for _, link := range d.links {
+		link.line = d.lines[link.iface]
+		link.fit = link.nextFit(fit{})
 	}
 	// Queues are bound before a rule feeds them, and those that the user numbered go first.
 	for _, numbered := range []bool{true, false} {
@@ -43,7 +48,7 @@ func (d *daemon) apply(next config.Config) error {
 
 	d.config, d.settled = next, true
 	for _, link := range d.links {
-		link.log.Info("configured", "rate", units.FormatRate(link.Rate), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
+		link.log.Info("configured", "rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
 	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.surroundings = surroundings{}

@@ -16,6 +16,7 @@ import (
 
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/daemon/state"
 	"aqmd/internal/daemon/status"
 	"aqmd/internal/daemon/web"
 	"aqmd/internal/datapath"
@@ -39,11 +40,15 @@ type daemon struct {
 	started time.Time
 	failed  chan error // the first packet loop to end by itself
 	service *service
+	// Only Run's goroutine uses these.
+	remembered *state.File
+	saveFailed bool
 
 	// mu guards the rest. HTTP takes it to make a report; no packet loop ever does.
 	mu           sync.Mutex
 	config       config.Config
 	links        []*managedLink
+	lines        map[string]*line // by interface
 	table        *firewall.Table
 	devices      *netlink.Handle
 	server       *web.Server
@@ -75,7 +80,7 @@ func Run(ctx context.Context, options Options) (err error) {
 
 	d := &daemon{
 		log: options.Log, started: time.Now(), failed: make(chan error, 1), service: newService(options.Log),
-		table: lock.Table(), devices: devices, warnings: newWarnings(options.Log),
+		table: lock.Table(), devices: devices, warnings: newWarnings(options.Log), remembered: &state.File{},
 	}
 	defer func() { err = errors.Join(err, d.stop()) }()
 	if err := d.start(initial); err != nil {
@@ -98,7 +103,9 @@ func Run(ctx context.Context, options Options) (err error) {
 			err = d.reload(options.Load)
 		case <-ticker.C:
 			ticker.Reset(datapath.UntilNext(tick))
-			d.sample()
+			if d.sample(); d.remembered.Due(d.now()) {
+				d.saveRates()
+			}
 		}
 		if err != nil {
 			return err
@@ -131,6 +138,7 @@ func (d *daemon) reload(load func() (config.Config, error)) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.refresh()
+	d.noteRates()
 	if err == nil {
 		if err = d.apply(next); err != nil {
 			if undoErr := d.apply(d.config); undoErr != nil {
@@ -159,11 +167,16 @@ func (d *daemon) stop() (err error) {
 	d.service.stopping()
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.settled {
+		d.noteRates()
+		defer d.saveRates() // last, since packets must not wait for a disk
+	}
 	d.settled = false
 	for _, link := range d.links {
 		err = errors.Join(err, link.stop())
 	}
 	d.links = nil
+	d.arrangeLines(config.Config{})
 	_, removeErr := d.table.Remove()
 	return errors.Join(err, removeErr, d.listen(""))
 }

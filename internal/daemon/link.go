@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"time"
 
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
@@ -25,6 +26,12 @@ type managedLink struct {
 	lease   *firewall.Lease // nil without path, or with the user's own rule
 	retired chan struct{}   // closed when path stops
 	earlier datapath.Snapshot
+
+	line  *line // nil only in the middle of apply
+	fit   fit
+	found bool // as of the previous tick
+	// No refit comes before refitDue, and no guess replaces the measured warning of a fixed rate before overrunUntil.
+	refitDue, overrunUntil time.Duration
 
 	device   device
 	state    status.State
@@ -54,8 +61,8 @@ func (l *managedLink) adopt(next settings, all []settings) (err error) {
 		l.traffic = trafficWatch{}
 	}
 	if next.Rate != l.Rate {
-		l.warnings.clear(warnRate)
-		l.traffic = trafficWatch{}
+		l.warnings.clear(warnRate, warnEvidence)
+		l.traffic, l.overrunUntil = trafficWatch{}, 0
 	}
 	l.settings = next
 	return err
@@ -72,7 +79,7 @@ func (l *managedLink) framing() ratemeter.Framing {
 // rules describes the link to the firewall.
 func (l *managedLink) rules() firewall.Link {
 	return firewall.Link{Feed: l.feed(l.queue), Selection: firewall.Selection{
-		Rate: l.Rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(),
+		Rate: l.fit.rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(), Probes: l.parent.Probes(),
 		InVRF: l.device.inVRF, Bridge: l.device.bridge, Streams: l.unqueued.streams, Leased: l.lease.Err() == nil,
 	}}
 }
@@ -80,11 +87,11 @@ func (l *managedLink) rules() firewall.Link {
 func (l *managedLink) pathConfig() datapath.Config {
 	framing := l.framing()
 	linkConfig := l.LinkConfig(l.downstream(), framing.WireSize(l.device.mtu))
-	linkConfig.Seed = rand.Uint64()
+	linkConfig.Rate, linkConfig.ThinAcks, linkConfig.Seed = l.lineState().Rate, l.fit.thins, rand.Uint64()
 	pathConfig := datapath.Config{
 		Queue: l.queue, Queues: l.Queues,
 		Rewrite: l.CE == config.CEByRewrite, Mark: l.mark, DropOnly: l.dropOnly,
-		GSO: l.GSO == config.GSOOn || l.GSO == config.GSOAuto && datapath.GSOSuits(l.Rate),
+		GSO: l.fit.gso, Line: l.line.Line,
 		MTU: l.device.mtu, Framing: framing, Link: linkConfig, FacesLAN: l.facesLAN(),
 		Rules: l.parent.Matches(), DiffServ: l.DiffServ,
 	}

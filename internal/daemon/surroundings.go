@@ -50,7 +50,7 @@ func (d *daemon) misplaced(l *managedLink) string {
 // watchHosts tells the paths which addresses belong to one device.
 func (d *daemon) watchHosts(force bool) {
 	const busy = 0.1 // below this use nobody competes, and the neighbours are not worth reading
-	if !force && !slices.ContainsFunc(d.links, func(l *managedLink) bool { return l.Fairness == link.PerHost && l.traffic.latest > busy*l.Rate }) {
+	if !force && !slices.ContainsFunc(d.links, func(l *managedLink) bool { return l.Fairness == link.PerHost && l.traffic.latest > busy*l.usualRate() }) {
 		return
 	}
 	hosts, err := netdev.Devices(d.devices)

@@ -46,7 +46,7 @@ const (
 func (l *managedLink) makeRoom(from, to reading) {
 	if elapsed := to.at - from.at; elapsed > tick/2 {
 		rate := bitRate(to.unqueuedBytes-from.unqueuedBytes, elapsed)
-		l.path.SetUnqueued(min(rate, mostUnqueued*l.Rate))
-		l.unqueued.streams = l.unqueued.streams || l.downstream() && rate > leastStream*l.Rate
+		l.path.SetUnqueued(min(rate, mostUnqueued*l.lineState().Rate))
+		l.unqueued.streams = l.unqueued.streams || l.downstream() && rate > leastStream*l.usualRate()
 	}
 }

@@ -19,12 +19,13 @@ const (
 	warnMarkConflict warningKind = "mark_conflict"
 	warnBypass       warningKind = "bypass"
 	warnRate         warningKind = "rate"
+	warnEvidence     warningKind = "evidence"
 )
 
 // warningKinds is in the order in which warnings are shown.
 var warningKinds = []warningKind{
 	warnConfig, warnReload, warnKernel, warnTable, warnFlowtable, warnInterface,
-	warnUnmanaged, warnMarkConflict, warnBypass, warnRate,
+	warnUnmanaged, warnMarkConflict, warnBypass, warnRate, warnEvidence,
 }
 
 // linger is how long a warning about a passing event stays, for someone to come and look.

@@ -88,6 +88,7 @@ func (d *daemon) sample() {
 		l.remember(d.now())
 	}
 	d.watchHosts(false)
+	d.noteRates()
 	d.service.watching()
 }
 
@@ -118,15 +119,12 @@ func (l *managedLink) sample(now time.Duration) {
 			"give it more CPU or priority, or more queues", next.bypassed))
 	}
 	l.last = next
-
-	if level, ok := l.traffic.plateau(l.Rate); ok {
-		l.warnings.note(warnRate, now, fmt.Sprintf("traffic stayed at %s, %.0f%% of the rate, with no signal from aqmd: "+
-			"if that was all the link could carry, the rate is set too high", units.DisplayRate(level), 100*level/l.Rate))
-	}
+	l.watchRate(now)
+	l.refit(now)
 }
 
 func (d *daemon) watchSkipped(l *managedLink) {
-	if rate, ok := l.traffic.skipped(l.Rate); ok && !l.hidden() {
+	if rate, ok := l.traffic.skipped(l.usualRate()); ok && !l.hidden() {
 		l.warnings.note(warnUnmanaged, d.now(), fmt.Sprintf("%s crossed the interface unmanaged: %s", units.DisplayRate(rate), d.waysToSkip(l)))
 	}
 }

@@ -17,7 +17,7 @@ import (
 var layers = [][]string{
 	{"tune", "ecn", "ratemeter", "config/units", "config/textfile", "cli/terminal"},
 	{"aqm", "packet", "verdict", "config/tomlfile", "trace"},
-	{"link"},
+	{"link", "autorate"},
 	{"rules"},
 	{"datapath", "config"},
 	{"cli"},
@@ -29,7 +29,7 @@ var layers = [][]string{
 
 // The daemon and the lab run the same control code, so it may not reach the outside.
 var (
-	pure    = []string{"aqm", "link", "ratemeter", "tune"}
+	pure    = []string{"aqm", "autorate", "link", "ratemeter", "tune"}
 	outside = []string{"os", "io", "net", "log", "syscall", "golang.org/x/sys"}
 )
 
@@ -66,7 +66,7 @@ func TestImportsRunOneWay(t *testing.T) {
 			if ours && layerOf(imported) > own {
 				t.Errorf("%s imports %s, which stands above it", name, imported)
 			}
-			if !ours && within(name, pure) && within(imported, outside) {
+			if !ours && within(name, pure) && within(imported, outside) && imported != "net/netip" {
 				t.Errorf("%s imports %s, but may do no I/O", name, imported)
 			}
 		}

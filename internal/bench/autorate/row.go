@@ -126,7 +126,7 @@ func (r Row) Trial(plan suite.Plan) trial.Trial {
 		rates = [2]string{units.FormatRate(topology.Up.Rate), units.FormatRate(topology.Down.Rate)}
 	}
 	t.Daemon = &trial.Daemon{Binary: plan.Daemon, Args: append([]string{
-		"--interface", testbed.WAN, "--up", rates[up], "--down", rates[down], "--mode", r.mode,
+		"--interface", testbed.WAN, "--up", rates[up], "--down", rates[down], "--mode", r.mode, "--state-file", "",
 	}, plan.Flags...)}
 	if r.startsLate {
 		t.Daemon.Late = r.event

@@ -117,6 +117,9 @@ func newPlan(links []Link, features Features, tracking bool) *plan {
 	}
 	for _, link := range links {
 		own := &nftables.Chain{Table: ownTable, Name: fmt.Sprintf("link_%d", link.Queue)}
+		if link.Local && link.Probes {
+			p.addProbeExceptions(link, features)
+		}
 		for _, crossing := range link.crossings() {
 			p.add(crossing.queue, link.match(features), goTo(own))
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
 )
 
 // A Selection says which of the packets that cross an interface are queued.
@@ -20,7 +21,9 @@ type Selection struct {
 	// Streams counts arriving multicast once, before routing copies it to each network that listens.
 	// That takes a hook, which every packet pays for. Without it each copy counts.
 	Streams bool
-	Leased  bool // queue only while a Lease is renewed
+	// Probes lets the router's own pings and handshakes pass, so that they measure the line's queue and not aqmd's.
+	Probes bool
+	Leased bool // queue only while a Lease is renewed
 }
 
 var (
@@ -50,6 +53,29 @@ func (p *plan) addExceptions(chain *nftables.Chain, l Link, tracking bool) {
 	}
 	if tracking {
 		p.add(chain, firstOfFlow(l.Rate), p.count(l, unqueuedCounter), accept)
+	}
+}
+
+// addProbeExceptions goes in the chain that meets the router's own packets.
+func (p *plan) addProbeExceptions(l Link, features Features) {
+	const largest, flagsOffset, synOrReset = 80, 13, 0x06
+	chain, own := inputDown.queue, l.match(features)
+	if !l.Downstream {
+		chain, own = postroutingUp.queue, append(own, metaIs(expr.MetaKeyIIF, 0, 0, 0, 0)...)
+	}
+	small := []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyLEN, Register: register},
+		&expr.Byteorder{SourceRegister: register, DestRegister: register, Op: expr.ByteorderHton, Len: 4, Size: 4},
+		compare(expr.CmpOpLte, 0, 0, 0, largest),
+	}
+	for _, kind := range [][]expr.Any{
+		metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMP),
+		metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMPV6),
+		append(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP),
+			&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: flagsOffset, Len: 1},
+			andXor([]byte{synOrReset}, []byte{0}), compare(expr.CmpOpNeq, 0)),
+	} {
+		p.add(chain, small, own, kind, p.count(l, unqueuedCounter), accept)
 	}
 }
 

@@ -7,7 +7,6 @@ package probe
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
 	"sync"
 	"time"
@@ -20,7 +19,7 @@ const (
 	leastGap = 100 * time.Millisecond
 	// patience is how many probes in a row may go unanswered before the other kind is tried. A full buffer
 	// can hold as many, so they must also have been awaited for patientFor.
-	patience, patientFor = 3, time.Second
+	patience, patientFor = 3, 500 * time.Millisecond
 	// idleAfter closes the sockets, since stamping their arrivals costs every packet a little.
 	idleAfter = 10 * time.Second
 	maxPeers  = 64
@@ -40,7 +39,6 @@ type Prober struct {
 
 	mu    sync.Mutex
 	peers map[netip.Addr]*peer
-	sent  uint64
 	err   error
 }
 
@@ -70,7 +68,6 @@ func (p *Prober) Run(ctx context.Context, addresses <-chan netip.Addr) {
 			err := p.send(ctx, address)
 			if err != nil {
 				p.closePingers() // Their interface may have been replaced.
-				err = fmt.Errorf("probe %s: %w", address, err)
 			}
 			p.note(err)
 			idle = time.After(idleAfter)
@@ -85,16 +82,14 @@ func (p *Prober) Run(ctx context.Context, addresses <-chan netip.Addr) {
 func (p *Prober) note(err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.err = err; err == nil {
-		p.sent++
-	}
+	p.err = err
 }
 
-// State gives the count of probes sent, and the reason if the latest could not be.
-func (p *Prober) State() (sent uint64, err error) {
+// Err says why the latest probe could not be sent, if so.
+func (p *Prober) Err() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.sent, p.err
+	return p.err
 }
 
 func (p *Prober) send(ctx context.Context, address netip.Addr) error {
@@ -111,7 +106,7 @@ func (p *Prober) send(ctx context.Context, address netip.Addr) error {
 	}
 	p.listeners.Go(func() {
 		if received, ok := knock.await(ctx); ok {
-			p.answered(address, knock.sent, received)
+			p.answered(address, true, knock.sent, received)
 		}
 	})
 	return nil
@@ -138,10 +133,11 @@ func (p *Prober) shouldKnock(address netip.Addr, now time.Time) bool {
 	return known.knock
 }
 
-func (p *Prober) answered(address netip.Addr, sent, received time.Time) {
+// answered returns to ping, the lighter kind, if a reply to one was only late.
+func (p *Prober) answered(address netip.Addr, knocked bool, sent, received time.Time) {
 	p.mu.Lock()
 	if known := p.peers[address]; known != nil {
-		known.unanswered = 0
+		*known = peer{knock: known.knock && knocked}
 	}
 	p.mu.Unlock()
 	p.answer(address, sent, received)
@@ -158,7 +154,9 @@ func (p *Prober) pinger(address netip.Addr) (*pinger, error) {
 			return nil, err
 		}
 		*slot = pinger
-		p.listeners.Go(func() { pinger.listen(p.answered) })
+		p.listeners.Go(func() {
+			pinger.listen(func(peer netip.Addr, sent, received time.Time) { p.answered(peer, false, sent, received) })
+		})
 	}
 	return *slot, nil
 }

@@ -36,7 +36,7 @@ type content struct {
 	Rates Rates `json:"rates_bps"`
 }
 
-// A File holds the rates of one daemon. With no path it keeps them in memory alone.
+// A File holds the rates of one daemon. The zero value, with no path, keeps them in memory alone.
 type File struct {
 	path          string
 	latest, saved Rates
