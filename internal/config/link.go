@@ -82,6 +82,7 @@ func (r *reader) readLink(table *tomlfile.Table) Link {
 		for _, s := range sides {
 			s.checkCombinations(&result)
 			r.claimQueues(s, result.Interface)
+			r.warnOfObserving(s, &result)
 			r.chooseThinning(s, &result)
 			r.warnOfClasses(s, &result, ruleTables)
 			for _, rule := range result.Rules {

@@ -9,6 +9,7 @@ import (
 	"aqmd/internal/autorate"
 	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/config/units"
+	"aqmd/internal/link"
 )
 
 // AutoRate is the word for a rate that follows the line.
@@ -84,6 +85,13 @@ func (s *side) checkBounds() {
 		s.errorf("min_rate", "%s is above the default max_rate of %s: set that too", units.FormatRate(least), units.FormatRate(most))
 	case least > most:
 		s.errorf("min_rate", "%s is above the max_rate of %s, %s", units.FormatRate(least), s.name, units.FormatRate(most))
+	}
+}
+
+func (r *reader) warnOfObserving(s *side, l *Link) {
+	if s.Auto && s.Mode == link.Observe {
+		r.warn(s.source("mode"), "mode", fmt.Sprintf("%q slows nothing, so the automatic rate of %s %s cannot settle and is not kept: "+
+			"trust only the measured delay, or set another mode", s.Mode, l.Interface, s.name))
 	}
 }
 

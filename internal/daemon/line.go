@@ -9,6 +9,7 @@ import (
 	"aqmd/internal/daemon/probe"
 	"aqmd/internal/daemon/state"
 	"aqmd/internal/datapath"
+	"aqmd/internal/link"
 )
 
 // A line is what lies beyond one interface. Both its links share it, for as long as the config names the interface.
@@ -54,13 +55,13 @@ func (d *daemon) arrangeLines(next config.Config) {
 	d.lines = lines
 }
 
-func (d *daemon) rateSettings(link name, direction *config.Direction) autorate.Settings {
+func (d *daemon) rateSettings(who name, direction *config.Direction) autorate.Settings {
 	switch {
 	case direction == nil:
 		return autorate.Settings{Rate: autorate.Highest}
 	case direction.Auto:
 		least, most := direction.RateRange()
-		return autorate.Settings{Auto: true, Rate: d.remembered.Rate(link.String()), Min: least, Max: most}
+		return autorate.Settings{Auto: true, Rate: d.remembered.Rate(who.String()), Min: least, Max: most}
 	default:
 		return autorate.Settings{Rate: direction.Rate}
 	}
@@ -91,7 +92,7 @@ func (d *daemon) noteRates() {
 	rates := state.Rates{}
 	for _, l := range d.links {
 		rates[l.String()] = d.remembered.Rate(l.String())
-		if found := l.lineState(); l.Auto && found.Found {
+		if found := l.lineState(); l.Auto && found.Found && l.Mode != link.Observe {
 			rates[l.String()] = found.Capacity
 		}
 	}
