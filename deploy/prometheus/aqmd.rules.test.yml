@@ -113,6 +113,22 @@ tests:
             exp_annotations:
               summary: "A tenth of packets on wan up of r queue for over 50 ms. Check the law's settings with aqmd tune."
 
+  - name: a lasting queue in the line fires and brief ones do not
+    interval: 1m
+    input_series:
+      - series: 'aqmd_measured_delay_seconds{instance="r",interface="wan",direction="up"}'
+        values: 0.2x15
+      - series: 'aqmd_measured_delay_seconds{instance="r",interface="wan",direction="down"}'
+        values: 0 0 0 0.9 0 0 0 0.9 0 0 0 0.9 0 0 0 0.9
+    alert_rule_test:
+      - { alertname: AqmdLineDelayHigh, eval_time: 9m, exp_alerts: [] }
+      - alertname: AqmdLineDelayHigh
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: r, interface: wan, direction: up }
+            exp_annotations:
+              summary: "The line beyond wan up of r queues for 200ms. Lower rate or min_rate, or set rate to auto."
+
   - name: a refused config fires unless it is mended
     interval: 1m
     input_series:

@@ -49,6 +49,16 @@ groups:
         annotations:
           summary: "A tenth of packets on {{ $labels.interface }} {{ $labels.direction }} of {{ $labels.instance }} queue for over 50 ms. Check the law's settings with aqmd tune."
 
+      # The median passes over the brief queue that follows each fall of a line's rate.
+      - alert: AqmdLineDelayHigh
+        expr: |
+          quantile_over_time(0.5, aqmd_measured_delay_seconds[5m]) > 0.05
+          unless on (instance, interface, direction) aqmd_link_info{mode="observe"}
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The line beyond {{ $labels.interface }} {{ $labels.direction }} of {{ $labels.instance }} queues for {{ $value | humanizeDuration }}. Lower rate or min_rate, or set rate to auto."
+
       - alert: AqmdReloadRefused
         expr: aqmd_last_reload_successful == 0
         for: 5m

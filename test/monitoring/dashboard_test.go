@@ -34,6 +34,10 @@ const daemonConfig = `
 interface = "wan"
 up = { rate = "20mbit", aqm = "avq" }
 down = { rate = "20mbit", aqm = "pi" }
+
+[[link.rule]]
+hosts = ["198.18.1.0/24"]
+class = "bulk"
 `
 
 // expand fills in the variables as Grafana would.

@@ -26,7 +26,7 @@ up = { rate = "5mbit" }
 down = { rate = "20mbit" }
 
 [[link.rule]]
-hosts = ["198.18.1.3"]
+hosts = ["198.18.1.11"]
 class = "bulk"
 `
 
@@ -121,8 +121,8 @@ func TestThePageFollowsALoadedDaemon(t *testing.T) {
 	const mostOf20, mostOf5, signals = `1\d(\.\d)? Mbit/s`, `[34](\.\d+)? Mbit/s`, `[1-9][\d.]*/s`
 	b.expect("#health", "The line is healthy It is in full use")
 	b.expect("#totals", "Download "+mostOf20+" of 20 Mbit/s Upload "+mostOf5+" of 5 Mbit/s")
-	b.expect("#devices", `198\.18\.1\.2 `+mostOf20)
-	b.expect("#devices", `198\.18\.1\.3 [\d.]+ kbit/s `+mostOf5)
+	b.expect("#devices", `198\.18\.1\.10 `+mostOf20)
+	b.expect("#devices", `198\.18\.1\.11 [\d.]+ kbit/s `+mostOf5)
 	b.expect(".upload .legend", "Bulk "+mostOf5)
 	b.expect(".upload .rules", "Rule 1 of 1 "+mostOf5)
 	b.expect(".download .legend", `Modelled [\d.]+ ms`)

@@ -34,6 +34,7 @@ var (
 	managed       = linkDesc("link_managed", "1 if the interface is up and its packets can reach aqmd, else 0.")
 	rate          = linkDesc("link_rate_bytes_per_second", "The rate in force: as configured, or as aqmd has found it.")
 	autoRate      = linkDesc("link_rate_automatic", "1 if the rate follows the line, else 0.")
+	rateKnown     = linkDesc("link_rate_known", "0 until an automatic rate is first found, else 1.")
 	measuredDelay = linkDesc("measured_delay_seconds", "Queueing delay measured in the line itself. Absent while unknown.")
 	packets       = linkDesc("packets_total", "Packets as on the wire: a GSO packet counts each segment.", "verdict")
 	wireBytes     = linkDesc("bytes_total", "Bytes, with framing.", "verdict")
@@ -90,6 +91,7 @@ func collectLink(out output, link status.Link) {
 	out.gauge(managed, oneIf(link.State == status.Active))
 	out.gauge(rate, link.Rate/8)
 	out.gauge(autoRate, oneIf(link.AutoRate))
+	out.gauge(rateKnown, oneIf(!link.RateUnknown))
 	if link.MeasuredDelay != nil {
 		out.gauge(measuredDelay, *link.MeasuredDelay)
 	}
