@@ -11,7 +11,7 @@ import (
 	"aqmd/internal/aqm"
 )
 
-var updateLawTables = flag.Bool("update-laws", false, "rewrite the parameter tables in docs/laws.md")
+var updateLawTables = flag.Bool("update-laws", false, "rewrite the parameter tables in docs/research/laws.md")
 
 // lawTable is the part of a law's section that its declaration decides.
 func lawTable(law lawDescription) string {
@@ -26,7 +26,7 @@ func lawTable(law lawDescription) string {
 }
 
 func TestTheManualListsEveryLawAsDeclared(t *testing.T) {
-	const path = "../../docs/laws.md"
+	const path = "../../docs/research/laws.md"
 	data, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -39,7 +39,7 @@ func TestTheManualListsEveryLawAsDeclared(t *testing.T) {
 			page = section.ReplaceAllLiteralString(page, want)
 		}
 		if section.FindString(page) != want {
-			t.Errorf("docs/laws.md lacks this; go test ./cmd/aqmd -update-laws refreshes a section that exists:\n%s", want)
+			t.Errorf("docs/research/laws.md lacks this; go test ./cmd/aqmd -update-laws refreshes a section that exists:\n%s", want)
 		}
 	}
 	if *updateLawTables {

@@ -54,7 +54,7 @@ func newRunCommand() *cobra.Command {
   tcp = "reno"            # or newreno, cubic, bbr, dctcp, prague
   ecn = true
 
-docs/lab.md describes every key.`,
+docs/research/lab.md describes every key.`,
 		Example: "  aqmlab run examples/lab/dumbbell.toml --engine packet --engine fluid --out results",
 		Args:    cobra.ExactArgs(1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return runScenario(cmd, args[0], &options) },

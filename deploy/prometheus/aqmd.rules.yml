@@ -75,7 +75,7 @@ groups:
 
       # The other kinds are hints, or have an alert of their own above.
       - alert: AqmdWarning
-        expr: aqmd_warnings{kind=~"flowtable|unmanaged_traffic|mark_conflict"} > 0
+        expr: aqmd_warnings{kind=~"flowtable|unmanaged_traffic|mark_conflict|evidence"} > 0
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -85,13 +85,13 @@ func TestAnEventIsLoggedOnceAndLingers(t *testing.T) {
 }
 
 func TestTheManualNamesEveryKindOfWarning(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/metrics.md")
+	manual, err := os.ReadFile("../../docs/router/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, kind := range warningKinds {
 		if !bytes.Contains(manual, []byte("| `"+kind+"` |")) {
-			t.Errorf("docs/metrics.md lacks %s", kind)
+			t.Errorf("docs/router/monitoring.md lacks %s", kind)
 		}
 	}
 }

@@ -93,13 +93,13 @@ func TestTheMeasuredDelayIsAbsentWhileUnknown(t *testing.T) {
 }
 
 func TestTheManualNamesEveryMetric(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/metrics.md")
+	manual, err := os.ReadFile("../../../docs/router/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, match := range regexp.MustCompile(`# TYPE (aqmd_\w+)`).FindAllStringSubmatch(scrape(t, everyLaw()), -1) {
 		if name := match[1]; !strings.HasPrefix(name, "aqmd_law_") && !strings.Contains(string(manual), "`"+name+"`") {
-			t.Errorf("docs/metrics.md lacks %s", name)
+			t.Errorf("docs/router/monitoring.md lacks %s", name)
 		}
 	}
 }
