@@ -11,18 +11,15 @@ import (
 	"aqmd/internal/aqm"
 )
 
-var updateLawTables = flag.Bool("update-laws", false, "rewrite the parameter tables in docs/research/laws.md")
+var updateLaws = flag.Bool("update-laws", false, "rewrite the heading of each law in docs/research/laws.md")
 
-// lawTable is the part of a law's section that its declaration decides.
-func lawTable(law lawDescription) string {
-	var text strings.Builder
-	fmt.Fprintf(&text, "### %s\n\n%s. Source: %s.\n\n", law.Name, law.Summary, law.Source)
-	text.WriteString("| Parameter | Meaning | Values | Default |\n| --- | --- | --- | --- |\n")
+// lawHeading is the part of a law's section that its declaration decides.
+func lawHeading(law lawDescription) string {
+	var names []string
 	for _, param := range law.Params {
-		fmt.Fprintf(&text, "| `%s` | %s | %s | %s |\n", param.Name, param.Help, param.Values, param.Default)
+		names = append(names, param.Name)
 	}
-	fmt.Fprintf(&text, "\nGauges: `%s`.\n", strings.Join(law.Gauges, "`, `"))
-	return text.String()
+	return fmt.Sprintf("### %s\n\n%s. Source: %s.\nParameters: `%s`.\n", law.Name, law.Summary, law.Source, strings.Join(names, "`, `"))
 }
 
 func TestTheManualListsEveryLawAsDeclared(t *testing.T) {
@@ -33,16 +30,16 @@ func TestTheManualListsEveryLawAsDeclared(t *testing.T) {
 	}
 	page := string(data)
 	for _, spec := range aqm.All() {
-		section := regexp.MustCompile(`(?ms)^### ` + regexp.QuoteMeta(spec.Name) + `\n.*?^Gauges:[^\n]*\n`)
-		want := lawTable(describeLaw(spec))
-		if *updateLawTables {
+		section := regexp.MustCompile(`(?ms)^### ` + regexp.QuoteMeta(spec.Name) + `\n.*?^Parameters:[^\n]*\n`)
+		want := lawHeading(describeLaw(spec))
+		if *updateLaws {
 			page = section.ReplaceAllLiteralString(page, want)
 		}
 		if section.FindString(page) != want {
 			t.Errorf("docs/research/laws.md lacks this; go test ./cmd/aqmd -update-laws refreshes a section that exists:\n%s", want)
 		}
 	}
-	if *updateLawTables {
+	if *updateLaws {
 		if err := os.WriteFile(path, []byte(page), 0o644); err != nil {
 			t.Fatal(err)
 		}
