@@ -107,7 +107,7 @@ build_program() {
   "${go[@]}" build -tags nethttpomithttp2 -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$3" "./cmd/$1"
 }
 
-# stage_share DIRECTORY writes what belongs under share/: the man page, completions and documents.
+# stage_share DIRECTORY writes what belongs under share/: the man page, completions, documents and drop-in.
 stage_share() {
   local share=$1 writer=$1/aqmd
   mkdir -p "$share"/{man/man8,bash-completion/completions,zsh/vendor-completions,fish/vendor_completions.d,doc/aqmd}
@@ -118,6 +118,7 @@ stage_share() {
   "$writer" completion fish >"$share/fish/vendor_completions.d/aqmd.fish"
   rm "$writer"
   cp -r README.md docs deploy examples "$share/doc/aqmd/"
+  install -Dm644 systemd/bpf.conf "$share/aqmd/bpf.conf"
   cp LICENSE "$share/doc/aqmd/copyright"
   chmod -R u=rwX,go=rX "$share"
 }

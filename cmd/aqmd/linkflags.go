@@ -52,6 +52,7 @@ func linkFlags() []linkFlag {
 		{name: "guard", usage: "drop when marks are ignored; on unless --guard=false", isSwitch: true},
 		{name: "diffserv", usage: "take a packet's class from its DSCP, both ways; --diffserv=false for neither (default: up only)", isSwitch: true},
 		{name: "ack-filter", usage: "`WHEN` to thin TCP ACKs, which needs --mode shape", choices: texts(config.AckFilters)},
+		{name: "datapath", usage: "`PATH` that packets take; bpf keeps them in the kernel", choices: texts(config.Datapaths)},
 		{name: "ce", usage: "`WAY` to set CE", choices: texts(config.CEPaths)},
 		{name: "gso", usage: "`WHEN` to take several segments as one packet", choices: texts(config.GSOSettings)},
 		{name: "queue", usage: "first NFQUEUE `NUMBER` (default: a free one)"},

@@ -71,6 +71,9 @@ func (d *Direction) whyNoThinning() string {
 	if d.Mode != link.Shape {
 		obstacles, remedies = []string{fmt.Sprintf("mode %q holds no ACK", d.Mode)}, []string{`mode = "shape"`}
 	}
+	if d.InKernel() {
+		remedies = append(remedies, `datapath = "nfqueue"`)
+	}
 	if obstacle, remedy := d.singleQueue(); obstacle != "" {
 		obstacles, remedies = append(obstacles, obstacle), append(remedies, remedy)
 	}

@@ -132,6 +132,9 @@ type Direction struct {
 	FramingName string
 	Framing     ratemeter.Framing
 
+	Datapath Datapath
+
+	// These are NFQUEUE's.
 	CE      CEPath
 	GSO     GSO
 	Queue   *uint16 // the first queue number; nil lets the daemon pick

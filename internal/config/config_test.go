@@ -36,7 +36,7 @@ func TestDefaults(t *testing.T) {
 	avq, _ := aqm.Lookup("avq")
 	want := Config{Listen: "127.0.0.1:9477", Mark: 1 << 27, Links: []Link{{Interface: "wan", Faces: FacesWAN, Down: &Direction{
 		Rate: 20e6, Headroom: link.DownstreamHeadroom, Mode: link.Virtual, Fairness: link.PerHost, Law: avq,
-		Params: aqm.Params{}, Guard: true, AckFilter: AckFilterAuto, FramingName: "raw", CE: CEByMark, GSO: GSOAuto, Queues: 1,
+		Params: aqm.Params{}, Guard: true, AckFilter: AckFilterAuto, FramingName: "raw", Datapath: NFQueue, CE: CEByMark, GSO: GSOAuto, Queues: 1,
 	}}}}
 	if err != nil || !reflect.DeepEqual(config, want) {
 		t.Errorf("got %+v, %v", config, err)

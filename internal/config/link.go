@@ -141,7 +141,7 @@ func defaultShared() shared {
 	return shared{
 		Direction: Direction{
 			Law: law, Mode: link.Modes[0], Fairness: link.Fairnesses[0], Guard: true,
-			AckFilter: AckFilterAuto, CE: CEByMark, GSO: GSOAuto, Queues: 1,
+			AckFilter: AckFilterAuto, Datapath: NFQueue, CE: CEByMark, GSO: GSOAuto, Queues: 1,
 		},
 		framing: framingKeys{name: ratemeter.RawFraming},
 	}
@@ -165,6 +165,7 @@ func readShared(table *tomlfile.Table, s shared) shared {
 		s.diffserv = new(table.Bool("diffserv", false))
 	}
 	s.AckFilter = tomlfile.Get(table, "ack_filter", s.AckFilter, parseAutoSwitch[AckFilter])
+	s.Datapath = tomlfile.Choice(table, "datapath", s.Datapath, Datapaths...)
 	s.CE = tomlfile.Choice(table, "ce", s.CE, CEPaths...)
 	s.GSO = tomlfile.Get(table, "gso", s.GSO, parseAutoSwitch[GSO])
 	if table.Has("queue") {
@@ -196,6 +197,16 @@ func parseAutoSwitch[T ~string](text string) (T, error) {
 
 // checkCombinations refuses values that are each allowed but do not work together.
 func (s *side) checkCombinations(l *Link) {
+	if s.InKernel() {
+		s.checkInKernel(l)
+	} else {
+		s.checkQueued(l)
+	}
+	s.checkBounds()
+	s.checkLaw()
+}
+
+func (s *side) checkQueued(l *Link) {
 	if s.Queues > 1 && s.Mode == link.Shape {
 		s.errorf("queues", `%d queues need mode "virtual" or "observe": a shaper keeps its packets in one`, s.Queues)
 	}
@@ -220,8 +231,6 @@ func (s *side) checkCombinations(l *Link) {
 	if s.OwnRule && len(l.Exempt) > 0 {
 		s.errorf("own_rule", "it does not work with exempt, since your rule alone chooses the packets")
 	}
-	s.checkBounds()
-	s.checkLaw()
 }
 
 func (r *reader) claimQueues(s *side, interfaceName string) {

@@ -53,6 +53,7 @@ type ResolvedDirection struct {
 	Overhead  int                      `json:"overhead"` // raw framing adds the device's header to it
 	MPU       int                      `json:"mpu"`
 	Cells     string                   `json:"cells"`
+	Datapath  Datapath                 `json:"datapath"`
 	CE        CEPath                   `json:"ce"`
 	GSO       GSO                      `json:"gso"`
 	Queue     *uint16                  `json:"queue"`
@@ -99,7 +100,7 @@ func (d *Direction) resolve() *ResolvedDirection {
 		Mode: string(d.Mode), Fairness: string(d.Fairness), Buffer: buffer, Guard: d.Guard,
 		DiffServ: d.DiffServ, AckFilter: d.AckFilter, ThinsAcks: d.ThinAcks,
 		Framing: d.FramingName, Overhead: d.Framing.Overhead, MPU: d.Framing.Minimum, Cells: CellNames[d.Framing.Cells],
-		CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
+		Datapath: d.Datapath, CE: d.CE, GSO: d.GSO, Queue: d.Queue, Queues: d.Queues, OwnRule: d.OwnRule,
 	}
 }
 
@@ -170,18 +171,20 @@ func (d *Direction) rows(l *Link, down bool) [][2]string {
 	if d.Buffer.Number > 0 {
 		rows = append(rows, [2]string{"buffer", FormatValue(d.Buffer)})
 	}
-	return append(rows,
+	rows = append(rows,
 		[2]string{"guard", fmt.Sprint(d.Guard)},
 		[2]string{"diffserv", fmt.Sprint(d.DiffServ)},
 		[2]string{"ack_filter", l.describeAckFilter(d)},
-		[2]string{"local", fmt.Sprint(l.Local)},
+		[2]string{"local", fmt.Sprint(l.Local || d.InKernel())},
 		[2]string{"faces", l.describeFaces(down)},
 		[2]string{"exempt", cmp.Or(strings.Join(formatEach(l.Exempt), ", "), "none")},
 		[2]string{"framing", d.describeFraming()},
-		[2]string{"ce", string(d.CE)},
-		[2]string{"gso", string(d.GSO)},
-		[2]string{"queue", d.describeQueues()},
+		[2]string{"datapath", string(d.Datapath)},
 	)
+	if d.InKernel() {
+		return rows
+	}
+	return append(rows, [2]string{"ce", string(d.CE)}, [2]string{"gso", string(d.GSO)}, [2]string{"queue", d.describeQueues()})
 }
 
 func (l *Link) describeFaces(down bool) string {

@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"math"
 	"runtime/debug"
 	"slices"
@@ -21,7 +22,7 @@ func (d *daemon) apply(next config.Config) error {
 	if err := d.listen(next.Listen); err != nil {
 		return err
 	}
-	wanted := settingsOf(next, len(next.Links) > 0 && d.forbidsCE())
+	wanted := settingsOf(next, d.forbidsCE)
 	if err := d.arrangeLinks(wanted); err != nil {
 		return err
 	}
@@ -48,7 +49,11 @@ func (d *daemon) apply(next config.Config) error {
 
 	d.config, d.settled = next, true
 	for _, link := range d.links {
-		link.log.Info("configured", "rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode, "queue", link.queue)
+		way := slog.Any("queue", link.queue)
+		if link.InKernel() {
+			way = slog.Any("datapath", link.Datapath)
+		}
+		link.log.Info("configured", "rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode, way)
 	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.surroundings = surroundings{}
@@ -112,6 +117,9 @@ func (d *daemon) run(link *managedLink) error {
 	if link.path != nil {
 		return link.path.Reconfigure(link.pathConfig())
 	}
+	if link.InKernel() {
+		return link.start(0, d.failed)
+	}
 	if link.Queue != nil {
 		err := link.start(*link.Queue, d.failed)
 		if errors.Is(err, datapath.ErrQueueTaken) {
@@ -132,7 +140,7 @@ func (d *daemon) run(link *managedLink) error {
 
 func (d *daemon) rules() (rules []firewall.Link) {
 	for _, link := range d.links {
-		if !link.OwnRule {
+		if link.HasRules() {
 			rules = append(rules, link.rules())
 		}
 	}
@@ -155,9 +163,10 @@ func (d *daemon) writeTable() error {
 	earlier, earlierErr := d.table.Counters()
 	counters, err := d.table.Counters()
 	for i, link := range d.links {
-		if link.lease != nil {
-			link.lease.Begin()
+		if !link.HasRules() {
+			continue
 		}
+		link.lease.Begin()
 		before, _ := earlier.Of(link.queue)
 		link.unqueued.last, _ = counters.Of(link.queue)
 		link.bypass.rebase(link.unqueued.last.Passed, passed[i]+before.Excepted)

@@ -11,8 +11,8 @@ import (
 	"aqmd/internal/daemon/status"
 )
 
-// A device is what the daemon knows of a link's interface. Rules match it by
-// name, so managing resumes without the daemon; this serves accounting and status.
+// A device is what the daemon knows of a link's interface. Rules match it by name, so there
+// managing resumes without the daemon. The kernel's program must be attached to each new one.
 type device struct {
 	index       int // 0 while there is none
 	running     bool
@@ -93,9 +93,15 @@ func (l *managedLink) watchDevice(devices deviceFinder, misplaced string) {
 		l.log.Info("interface sizes changed", "mtu", l.device.mtu, "header", l.device.headerBytes)
 		err = l.path.Reconfigure(l.pathConfig())
 	}
+	if err == nil {
+		err = l.path.Attach(l.device.index)
+		l.detached = err != nil
+	}
 
 	var warning string
 	switch {
+	case l.detached && err != nil:
+		warning = "traffic goes unmanaged: " + err.Error() + "; trying again every second"
 	case err != nil:
 		warning = err.Error()
 	case l.device.index == 0:
@@ -110,7 +116,7 @@ func (l *managedLink) watchDevice(devices deviceFinder, misplaced string) {
 }
 
 // hidden reports that aqmd's own rules cannot match the interface.
-func (l *managedLink) hidden() bool { return l.device.useInstead != "" && !l.OwnRule }
+func (l *managedLink) hidden() bool { return l.device.useInstead != "" && l.HasRules() }
 
 func (l *managedLink) updateState(tableIntact bool) {
 	state := status.Active
@@ -119,7 +125,7 @@ func (l *managedLink) updateState(tableIntact bool) {
 		state = status.Waiting
 	case !l.device.running:
 		state = status.Down
-	case l.hidden(), !tableIntact && !l.OwnRule:
+	case l.hidden(), l.detached, !tableIntact && l.HasRules():
 		state = status.Unmanaged
 	}
 	if state != l.state {

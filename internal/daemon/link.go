@@ -23,7 +23,7 @@ type managedLink struct {
 
 	path    *datapath.Path  // nil only in the middle of apply
 	queue   uint16          // the first of path's queues
-	lease   *firewall.Lease // nil without path, or with the user's own rule
+	lease   *firewall.Lease // nil without path, or without rules
 	retired chan struct{}   // closed when path stops
 	earlier datapath.Snapshot
 
@@ -34,6 +34,7 @@ type managedLink struct {
 	refitDue, overrunUntil time.Duration
 
 	device   device
+	detached bool // the kernel refused to put its program on the device
 	state    status.State
 	bypass   bypassCount
 	unqueued unqueuedCount
@@ -52,9 +53,7 @@ func newManagedLink(s settings, log *slog.Logger) *managedLink {
 // adopt takes on next, one of all. It stops the path if its queues or rules must
 // change, so that the packets in it leave through the rules they were judged for.
 func (l *managedLink) adopt(next settings, all []settings) (err error) {
-	keepsQueues := next.Queue != nil && *next.Queue == l.queue ||
-		next.Queue == nil && !slices.ContainsFunc(all, func(other settings) bool { return other.claims(l.queue, l.Queues) })
-	if !keepsQueues || next.feed(l.queue) != l.feed(l.queue) || next.OwnRule != l.OwnRule {
+	if !l.keepsPath(next, all) {
 		err = l.stop()
 		l.warnings.clear(warnMarkConflict, warnUnmanaged)
 		l.last.conflicts = l.earlier.MarkConflicts
@@ -66,6 +65,15 @@ func (l *managedLink) adopt(next settings, all []settings) (err error) {
 	}
 	l.settings = next
 	return err
+}
+
+func (l *managedLink) keepsPath(next settings, all []settings) bool {
+	if l.InKernel() || next.InKernel() {
+		return l.Datapath == next.Datapath && l.Mode == next.Mode // the mode says whose counts are shown
+	}
+	keepsQueues := next.Queue != nil && *next.Queue == l.queue ||
+		next.Queue == nil && !slices.ContainsFunc(all, func(other settings) bool { return other.claims(l.queue, l.Queues) })
+	return keepsQueues && next.feed(l.queue) == l.feed(l.queue) && next.OwnRule == l.OwnRule
 }
 
 func (l *managedLink) framing() ratemeter.Framing {
@@ -95,6 +103,9 @@ func (l *managedLink) pathConfig() datapath.Config {
 		MTU: l.device.mtu, Framing: framing, Link: linkConfig, FacesLAN: l.facesLAN(),
 		Rules: l.parent.Matches(), DiffServ: l.DiffServ,
 	}
+	if l.InKernel() {
+		pathConfig.InKernel = &datapath.InKernel{LinkHeader: l.device.headerBytes, Exempt: l.parent.Exempt}
+	}
 	if l.lease != nil {
 		pathConfig.Renew = l.lease.Renew
 	}
@@ -117,10 +128,10 @@ func (l *managedLink) limitations() string {
 	return strings.Join(texts, "; ")
 }
 
-// start binds queues from first on. If a loop later ends by itself, failed gets the reason.
+// start binds queues from first on, or loads the kernel's program. If a loop later ends by itself, failed gets the reason.
 func (l *managedLink) start(first uint16, failed chan<- error) error {
 	l.queue = first
-	if !l.OwnRule {
+	if l.HasRules() {
 		l.lease = firewall.NewLease(first)
 	}
 	path, err := datapath.Start(l.pathConfig())
@@ -175,7 +186,7 @@ func (l *managedLink) snapshot() datapath.Snapshot {
 }
 
 func (l *managedLink) binds(queue int) bool {
-	return l.path != nil && queue >= int(l.queue) && queue < int(l.queue)+l.Queues
+	return l.path != nil && !l.InKernel() && queue >= int(l.queue) && queue < int(l.queue)+l.Queues
 }
 
 // verdictsSent reports whether all that an earlier snapshot counted as passed has

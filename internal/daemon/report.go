@@ -33,22 +33,26 @@ func (d *daemon) report() status.Report {
 
 func (l *managedLink) report(warningCounts map[string]int) status.Link {
 	s, found := l.snapshot(), l.lineState()
-	s.Packets[link.Accept] += l.unqueued.packets
-	s.Bytes[link.Accept] += l.unqueued.bytes
+	unqueued := l.unqueued.with(&s)
+	s.Packets[link.Accept] += unqueued.packets
+	s.Bytes[link.Accept] += unqueued.bytes
 	report := status.Link{
 		Interface: l.iface, Direction: l.direction, Faces: "wan", State: l.state,
 		Rate: found.Rate, AutoRate: l.Auto, RateUnknown: l.Auto && !found.Found,
 		AQM: l.Law.Name, Mode: string(l.Mode), Fairness: string(l.Fairness),
-		Framing: l.FramingName, CE: string(l.CE), Queue: l.queue, Queues: l.Queues,
+		Framing: l.FramingName, Datapath: string(l.Datapath), CE: string(l.CE), Queue: l.queue, Queues: l.Queues,
 
 		Packets: byVerdict(s.Packets), Bytes: byVerdict(s.Bytes),
 		CapablePackets: s.CapablePackets, GuardDrops: s.GuardDrops, OverflowDrops: s.OverflowDrops,
-		Bypassed: l.bypass.total, Malformed: s.Malformed, MarkConflicts: s.MarkConflicts,
-		UnqueuedBytes: l.unqueued.bytes, ExemptBytes: l.unqueued.exemptBytes, ThinnedAcks: s.ThinnedAcks,
+		Bypassed: l.bypass.total + s.Unseen, Malformed: s.Malformed, MarkConflicts: s.MarkConflicts,
+		UnqueuedBytes: unqueued.bytes, ExemptBytes: unqueued.exemptBytes, ThinnedAcks: s.ThinnedAcks,
 		Delay:        status.Histogram{Counts: s.Delay.Counts[:], Sum: s.Delay.Sum},
 		BacklogBytes: s.Backlog, Flows: s.Flows, PeakUse: l.traffic.peak / found.Rate,
 
 		Rules: []status.Rule{}, Law: []status.Gauge{}, Warnings: l.warnings.list(warningCounts),
+	}
+	if l.InKernel() {
+		report.Queues = 0
 	}
 	if found.DelayKnown {
 		report.MeasuredDelay = new(found.Delay.Seconds())

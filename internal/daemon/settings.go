@@ -23,10 +23,11 @@ type settings struct {
 	dropOnly bool
 }
 
-func settingsOf(c config.Config, dropOnly bool) []settings {
+func settingsOf(c config.Config, forbidsCE func() bool) []settings {
 	var all []settings
 	for _, l := range c.Links {
 		for directionName, direction := range l.Directions() {
+			dropOnly := !direction.InKernel() && forbidsCE()
 			all = append(all, settings{name{l.Interface, directionName}, direction, &l, c.Mark, dropOnly})
 		}
 	}
@@ -38,7 +39,7 @@ func (s settings) facesLAN() bool { return s.parent.Faces == config.FacesLAN }
 // feed says how the link's packets reach it, given its first queue.
 func (s settings) feed(queue uint16) firewall.Feed {
 	feed := firewall.Feed{Interface: s.iface, Downstream: s.downstream(), Local: s.parent.Local, Queue: queue, Queues: s.Queues}
-	if s.CE == config.CEByMark && s.Mode != link.Observe && !s.dropOnly {
+	if !s.InKernel() && s.CE == config.CEByMark && s.Mode != link.Observe && !s.dropOnly {
 		feed.Mark = s.mark
 	}
 	return feed

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"aqmd/internal/daemon/firewall"
+	"aqmd/internal/datapath"
 	"aqmd/internal/ratemeter"
 )
 
@@ -20,6 +21,11 @@ func (u *unqueuedCount) update(next firewall.Tally, framing ratemeter.Framing, m
 	u.bytes += bytes
 	u.exemptBytes += exemptBytes
 	u.last = next
+}
+
+// with adds what the kernel's program has counted in the rules' place.
+func (u *unqueuedCount) with(s *datapath.Snapshot) unqueuedCount {
+	return unqueuedCount{packets: u.packets + s.Multicast.Packets, bytes: u.bytes + s.Multicast.Bytes, exemptBytes: u.exemptBytes + s.Exempt.Bytes}
 }
 
 // onTheWire estimates what came between two readings of a counter, which knows

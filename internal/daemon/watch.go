@@ -28,9 +28,9 @@ func (d *daemon) refresh() {
 		d.warnings.clear(warnTable)
 	}
 	var offloading string
-	if names := d.table.Flowtables(); len(names) > 0 && len(d.links) > 0 {
+	if names := d.table.Flowtables(); len(names) > 0 && slices.ContainsFunc(d.links, func(l *managedLink) bool { return !l.InKernel() }) {
 		offloading = "flows offloaded to flowtable " + strings.Join(names, ", ") + " go unmanaged: " +
-			"remove the 'flow add' rule (on OpenWrt, turn flow offloading off)"
+			`remove the 'flow add' rule (on OpenWrt, turn flow offloading off), or set datapath = "bpf"`
 	}
 	d.warnings.set(warnFlowtable, offloading)
 
@@ -63,7 +63,7 @@ func (d *daemon) watchTable() error {
 	}
 	counters, err := d.table.Counters()
 	for _, l := range d.links {
-		if tally, ok := counters.Of(l.queue); ok {
+		if tally, ok := counters.Of(l.queue); ok && l.HasRules() {
 			l.bypass.update(tally.Passed, l.snapshot().Passed+tally.Excepted)
 			l.unqueued.update(tally, l.framing(), l.device.mtu)
 		}
@@ -95,14 +95,15 @@ func (d *daemon) sample() {
 func (l *managedLink) sample(now time.Duration) {
 	l.bypass.settle(l.verdictsSent)
 	s := l.snapshot()
+	unqueued := l.unqueued.with(&s)
 	next := reading{
 		at: now, device: l.device.index, deviceBytes: l.device.bytes,
-		bytes:    s.Bytes[link.Accept] + s.Bytes[link.Mark] + l.unqueued.bytes,
-		packets:  s.Packets[link.Accept] + s.Packets[link.Mark] + l.unqueued.packets,
+		bytes:    s.Bytes[link.Accept] + s.Bytes[link.Mark] + unqueued.bytes,
+		packets:  s.Packets[link.Accept] + s.Packets[link.Mark] + unqueued.packets,
 		signals:  s.Packets[link.Mark] + s.Packets[link.Drop],
-		bypassed: l.bypass.total, conflicts: s.MarkConflicts, unqueuedBytes: l.unqueued.bytes,
+		bypassed: l.bypass.total + s.Unseen, conflicts: s.MarkConflicts, unqueuedBytes: unqueued.bytes,
 	}
-	next.judgedBytes = next.bytes + l.unqueued.exemptBytes
+	next.judgedBytes = next.bytes + unqueued.exemptBytes
 	if l.downstream() || l.Mode == link.Observe {
 		next.judgedBytes += s.Bytes[link.Drop] // the interface carried those too
 	}
@@ -115,8 +116,11 @@ func (l *managedLink) sample(now time.Duration) {
 			"which aqmd clears: set mark to a bit that is free, or ce = \"rewrite\"", l.mark))
 	}
 	if next.bypassed > l.last.bypassed {
-		l.warnings.note(warnBypass, now, fmt.Sprintf("%d packets have bypassed aqmd because it could not keep up or had stalled: "+
-			"give it more CPU or priority, or more queues", next.bypassed))
+		remedy := "give it more CPU or priority"
+		if !l.InKernel() {
+			remedy += ", or more queues"
+		}
+		l.warnings.note(warnBypass, now, fmt.Sprintf("%d packets have bypassed aqmd because it could not keep up or had stalled: %s", next.bypassed, remedy))
 	}
 	l.last = next
 	l.watchRate(now)
@@ -132,6 +136,9 @@ func (d *daemon) watchSkipped(l *managedLink) {
 func (d *daemon) waysToSkip(l *managedLink) string {
 	const others = "look for flow offloading or bridging, which skip the hooks, or a firewall rule that drops it"
 	const own = "set local = true if it is the router's own; else " + others
+	if l.InKernel() {
+		return "look for offloading in hardware, an XDP program, or a tc program that takes packets before aqmd's"
+	}
 	if l.OwnRule {
 		return fmt.Sprintf("check that your rule sends it to queue %d", l.queue)
 	}

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 
+	"aqmd/internal/actuator"
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
 	"aqmd/internal/ratemeter"
@@ -25,6 +27,9 @@ type Config struct {
 	Framing ratemeter.Framing
 	Link    link.Config
 
+	// InKernel, unless nil, chooses the in-kernel path, which has no use for the first five fields.
+	InKernel *InKernel
+
 	// Line, unless nil, measures the delay beyond the interface. Where its rate is automatic, Link.Rate is only the start.
 	Line *Line
 
@@ -40,6 +45,12 @@ type Config struct {
 	Renew func()
 }
 
+// InKernel holds what the firewall's rules would know.
+type InKernel struct {
+	LinkHeader int // bytes that the interface puts before IP's header
+	Exempt     []netip.Prefix
+}
+
 // GSOSuits reports whether a link of this rate, in bits a second, should take
 // GSO packets whole. Each gets one verdict, so the largest must be small beside
 // a 5 ms buffer. Below that the kernel segments them first, which is exact.
@@ -48,7 +59,29 @@ func GSOSuits(rate float64) bool {
 	return largest <= fraction*buffer*rate/8
 }
 
-func (c *Config) loops() int { return max(1, c.Queues) }
+func (c *Config) loops() int {
+	if c.InKernel != nil {
+		return 1
+	}
+	return max(1, c.Queues)
+}
+
+func (c *Config) toHost() bool { return c.Link.Downstream != c.FacesLAN }
+
+// countsLike reports whether the two take their counts from one source.
+func (c *Config) countsLike(other *Config) bool {
+	if c.InKernel == nil || other.InKernel == nil {
+		return c.InKernel == other.InKernel
+	}
+	return c.Link.Mode == other.Link.Mode && c.Link.Downstream == other.Link.Downstream
+}
+
+func (c *Config) programSettings() actuator.Settings {
+	return actuator.Settings{
+		Ingress: c.Link.Downstream, ToHost: c.toHost(), Framing: c.Framing,
+		LinkHeader: c.InKernel.LinkHeader, Exempt: c.InKernel.Exempt,
+	}
+}
 
 func (c *Config) check() error {
 	switch {
@@ -56,7 +89,9 @@ func (c *Config) check() error {
 		return fmt.Errorf("%d queues from number %d pass the last queue number, %d", c.loops(), c.Queue, math.MaxUint16)
 	case c.loops() > 1 && c.Link.Mode == link.Shape:
 		return errors.New("shape mode takes one queue, since one loop must order all its packets")
-	case !c.Rewrite && c.Mark == 0:
+	case c.InKernel != nil && c.Link.Mode == link.Shape:
+		return errors.New("the in-kernel path holds no packet, so it cannot shape")
+	case c.InKernel == nil && !c.Rewrite && c.Mark == 0:
 		return errors.New("setting CE by mark needs a mark bit")
 	case len(c.Rules) != len(c.Link.Limits) || len(c.Rules) > rules.Max:
 		return fmt.Errorf("%d rules with %d limits: each needs one, and allowed are at most %d", len(c.Rules), len(c.Link.Limits), rules.Max)

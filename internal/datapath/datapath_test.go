@@ -86,7 +86,7 @@ func (q *endlessQueue) Close() error             { return nil }
 func pathOver(t testing.TB, config Config, queues ...verdict.Queue) *Path {
 	p := newPath(config)
 	for _, queue := range queues {
-		p.add(queue)
+		p.add(newQueued(&p.shared, queue))
 		p.loops[len(p.loops)-1].configure(&config, p.key, p.matcher)
 	}
 	t.Cleanup(func() { must(t, p.Stop()) })
@@ -213,7 +213,8 @@ func BenchmarkShared(b *testing.B) {
 				must(b, l.turn())
 			}
 			b.ResetTimer()
-			for _, l := range p.loops[:loops] {
+			for _, loop := range p.loops[:loops] {
+				l := loop.carrier.(*queued)
 				running.Go(func() {
 					for range b.N / loops {
 						p.shared.judge(&l.batch)

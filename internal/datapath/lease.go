@@ -35,5 +35,5 @@ func (p *Path) keepRenewing(renew func()) {
 func (p *Path) idle() bool {
 	p.control.Lock()
 	defer p.control.Unlock()
-	return len(p.loops) > 0 && !slices.ContainsFunc(p.loops, func(l *loop) bool { return l.queue.Unread() || !l.resting.Load() })
+	return len(p.loops) > 0 && !slices.ContainsFunc(p.loops, func(l *loop) bool { return l.Unread() || !l.resting.Load() })
 }

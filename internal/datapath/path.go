@@ -1,5 +1,5 @@
-// Package datapath runs the packet loops of one link: from the kernel's queues,
-// through the link, and back as verdicts.
+// Package datapath runs the packet loops of one link: from the kernel's queues, through the link, and
+// back as verdicts. On the in-kernel path samples take the place of packets, and orders that of verdicts.
 package datapath
 
 import (
@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"aqmd/internal/actuator"
 	"aqmd/internal/link"
 	"aqmd/internal/packet"
 	"aqmd/internal/rules"
@@ -23,7 +24,7 @@ var (
 
 var (
 	errStopped      = errors.New("the packet path has stopped")
-	errOtherNumbers = errors.New("a running packet path cannot change its queue numbers")
+	errOtherNumbers = errors.New("a running packet path cannot change its kind or its queue numbers")
 )
 
 // A Path is a running link. Its methods are safe for concurrent use.
@@ -33,6 +34,8 @@ type Path struct {
 	failed   chan error
 	closed   chan struct{}
 	renewing sync.WaitGroup
+	program  *actuator.Actuator // nil on NFQUEUE
+	observes bool               // and gives it no orders
 
 	// control guards the rest. To change a loop, its holder first halts them all.
 	control sync.Mutex
@@ -49,18 +52,33 @@ func Start(config Config) (*Path, error) {
 	}
 	p := newPath(config)
 	askForShortSlices()
-	for index := range config.loops() {
-		queue, err := config.open(index)
-		if err != nil {
-			return nil, errors.Join(err, p.close())
-		}
-		p.add(queue)
+	if err := p.open(); err != nil {
+		return nil, errors.Join(err, p.close())
 	}
 	p.resume()
 	if config.Renew != nil {
 		p.renewing.Go(func() { p.keepRenewing(config.Renew) })
 	}
 	return p, nil
+}
+
+func (p *Path) open() (err error) {
+	if p.config.InKernel != nil {
+		if p.program, err = actuator.Open(p.config.programSettings()); err != nil {
+			return err
+		}
+		p.observes, p.shared.lag = p.config.Link.Mode == link.Observe, latestSample
+		p.add(&sampled{Actuator: p.program, shared: &p.shared})
+		return nil
+	}
+	for index := range p.config.loops() {
+		queue, err := p.config.open(index)
+		if err != nil {
+			return err
+		}
+		p.add(newQueued(&p.shared, queue))
+	}
+	return nil
 }
 
 func newPath(config Config) *Path {
@@ -83,7 +101,7 @@ func (p *Path) Reconfigure(config Config) error {
 	if len(p.loops) == 0 {
 		return errStopped
 	}
-	if config.Queue != p.config.Queue || config.loops() != len(p.loops) {
+	if config.Queue != p.config.Queue || config.loops() != len(p.loops) || !config.countsLike(&p.config) {
 		return errOtherNumbers
 	}
 	if err := config.check(); err != nil {
@@ -104,8 +122,7 @@ func (p *Path) Reconfigure(config Config) error {
 
 func (p *Path) apply(config Config) error {
 	keepLink := sameButRate(&p.config.Link, &config.Link) && config.sameRules(&p.config)
-	keepQueues := config.Rewrite == p.config.Rewrite
-	if !keepLink || !keepQueues {
+	if !keepLink || config.Rewrite != p.config.Rewrite {
 		if err := p.loops[0].flush(); err != nil {
 			return err
 		}
@@ -115,24 +132,26 @@ func (p *Path) apply(config Config) error {
 	} else {
 		p.shared.retune(&config)
 	}
+	old := p.config
 	p.config = config
 
 	for index, l := range p.loops {
-		if keepQueues {
-			if err := l.queue.Configure(config.queueOptions()); err != nil {
-				return err
-			}
-			continue
-		}
-		err := l.queue.Close()
-		if l.queue = nil; err == nil {
-			l.queue, err = config.open(index)
-		}
-		if err != nil {
+		if err := l.adopt(&old, &config, index); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// Attach puts an in-kernel path on the interface with that index, or with 0 on none. Call
+// it again whenever the interface may have been replaced. NFQUEUE's rules do that by name.
+func (p *Path) Attach(index int) error {
+	p.control.Lock()
+	defer p.control.Unlock()
+	if p.program == nil || len(p.loops) == 0 {
+		return nil
+	}
+	return p.program.Attach(index)
 }
 
 // SetDevices gives the addresses of each device, by any name that lasts. A device counts as one host.
@@ -144,7 +163,13 @@ func (p *Path) SetDevices(devices map[string][]netip.Addr) {
 func (p *Path) SetUnqueued(rate float64) { p.shared.setUnqueued(rate / 8) }
 
 // Snapshot returns the counters and the link's state. It still works after Stop.
-func (p *Path) Snapshot() Snapshot { return p.shared.snapshot() }
+func (p *Path) Snapshot() Snapshot {
+	snapshot := p.shared.snapshot()
+	if p.program != nil {
+		snapshot.adopt(p.program.Counts(), p.observes)
+	}
+	return snapshot
+}
 
 // TakeHosts appends the bytes of each LAN host since the last call, without those dropped on arrival.
 func (p *Path) TakeHosts(hosts []packet.HostBytes) []packet.HostBytes {
@@ -159,7 +184,7 @@ func (p *Path) Shortfall() error {
 	if len(p.loops) == 0 {
 		return nil
 	}
-	return p.loops[0].queue.Shortfall()
+	return p.loops[0].Shortfall()
 }
 
 // Alive reports whether every loop completes a turn within the timeout. It wakes idle ones.
@@ -169,7 +194,7 @@ func (p *Path) Alive(timeout time.Duration) bool {
 	before := make([]uint32, len(loops))
 	for i, l := range loops {
 		before[i] = l.turns.Load()
-		l.queue.Wake()
+		l.Wake()
 	}
 	p.control.Unlock()
 
@@ -206,14 +231,15 @@ func (p *Path) Stop() error {
 	return errors.Join(p.loops[0].flush(), p.close())
 }
 
-func (p *Path) add(queue verdict.Queue) {
+func (p *Path) add(c carrier) {
 	verdict.AddProcessors(1)
-	p.loops = append(p.loops, newLoop(&p.shared, queue))
+	p.loops = append(p.loops, &loop{carrier: c})
 }
 
 func (p *Path) resume() {
 	for _, l := range p.loops {
 		l.configure(&p.config, p.key, p.matcher)
+		l.halted.Store(false)
 		p.running.Go(func() {
 			if err := l.run(); err != nil {
 				p.fail(err)
@@ -226,7 +252,7 @@ func (p *Path) resume() {
 func (p *Path) halt() {
 	for _, l := range p.loops {
 		l.halted.Store(true)
-		l.queue.Wake()
+		l.Wake()
 	}
 	p.running.Wait()
 }
@@ -240,9 +266,7 @@ func (p *Path) fail(err error) {
 
 func (p *Path) close() (err error) {
 	for _, l := range p.loops {
-		if l.queue != nil {
-			err = errors.Join(err, l.queue.Close())
-		}
+		err = errors.Join(err, l.Close())
 	}
 	verdict.AddProcessors(-len(p.loops))
 	p.loops = nil
@@ -265,6 +289,9 @@ func (s *Snapshot) Add(earlier *Snapshot) {
 	s.Passed += earlier.Passed
 	s.MarkConflicts += earlier.MarkConflicts
 	s.Malformed += earlier.Malformed
+	s.Unseen += earlier.Unseen
+	s.Multicast.Add(earlier.Multicast)
+	s.Exempt.Add(earlier.Exempt)
 }
 
 // Counters count queue messages, so a GSO packet is one.
@@ -273,4 +300,8 @@ type Counters struct {
 	Passed        uint64 // accepted, marked or not; counted before the verdict is sent
 	MarkConflicts uint64 // arrived with aqmd's mark bit already set
 	Malformed     uint64
+
+	// These are the in-kernel path's. On NFQUEUE the firewall counts them.
+	Unseen            uint64 // packets that the daemon was too late to hear of
+	Multicast, Exempt actuator.Count
 }

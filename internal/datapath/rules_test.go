@@ -83,7 +83,7 @@ func TestARulesHostsAreOnTheLAN(t *testing.T) {
 	}{{false, false, source}, {true, false, destination}, {false, true, destination}, {true, true, source}} {
 		config := testConfig(link.Virtual, 1e9).withRules(hostRule("198.18.0.1/32"), hostRule("0.0.0.0/32"))
 		config.Link.Downstream, config.FacesLAN = c.downstream, c.facesLAN
-		l := pathOver(t, config, newEndlessQueue(1)).loops[0]
+		l := pathOver(t, config, newEndlessQueue(1)).loops[0].carrier.(*queued)
 		must(t, l.turn())
 		if got := l.batch.arrivals[0]; got.Rule != c.want || got.Class != link.Bulk {
 			t.Errorf("%+v: got rule %d and class %s", c, got.Rule, got.Class)

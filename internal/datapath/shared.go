@@ -28,6 +28,7 @@ type shared struct {
 
 	unqueued float64       // bytes a second that use the line and never come here
 	clock    time.Duration // at the last reading
+	lag      time.Duration // of the link's clock, which must not pass samples that are still unread
 }
 
 // A batch is one turn's work on the link.
@@ -51,11 +52,13 @@ func (s *shared) start(config *Config) {
 }
 
 // now is read under the lock, so that it never goes back from one loop to the next.
-// Each reading gives the link the unqueued bytes since the one before.
-func (s *shared) now() time.Duration {
+func (s *shared) now() time.Duration { return s.advance(time.Since(s.epoch) - s.lag) }
+
+// advance moves the clock, but never back. It gives the link the unqueued bytes since the last time.
+func (s *shared) advance(to time.Duration) time.Duration {
 	const longest = 100 * time.Millisecond // after a longer silence there is no queue for them to add to
 	before := s.clock
-	s.clock = time.Since(s.epoch)
+	s.clock = max(to, before)
 	if s.unqueued > 0 {
 		bytes := s.unqueued * min(s.clock-before, longest).Seconds()
 		s.link.Occupy(before, bytes)

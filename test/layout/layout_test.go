@@ -16,7 +16,7 @@ import (
 // the folders below it too, unless they have a name of their own here.
 var layers = [][]string{
 	{"tune", "ecn", "ratemeter", "config/units", "config/textfile", "cli/terminal"},
-	{"aqm", "packet", "verdict", "config/tomlfile", "trace"},
+	{"aqm", "packet", "verdict", "actuator", "config/tomlfile", "trace"},
 	{"link", "autorate"},
 	{"rules"},
 	{"datapath", "config"},

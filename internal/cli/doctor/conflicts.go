@@ -139,9 +139,11 @@ func (e *exam) checkFlowtables() {
 	switch flowtables, err := firewall.Flowtables(); {
 	case err != nil:
 		e.unchecked("offload", err, "nft list flowtables")
+	case len(flowtables) > 0 && !e.needs(queued):
+		e.pass("offload", "the in-kernel path manages the flows of flowtable "+listSome(flowtables)+", unless hardware forwards them")
 	case len(flowtables) > 0:
 		e.add("offload", Warning, "flows offloaded to flowtable "+listSome(flowtables)+" skip aqmd and go unmanaged",
-			"Remove the flowtable. On OpenWrt, turn flow offloading off in the firewall's settings.")
+			`Remove the flowtable, or set datapath = "bpf". On OpenWrt, turn flow offloading off in the firewall's settings.`)
 	default:
 		e.pass("offload", "no flowtable takes traffic past the forward hook")
 	}

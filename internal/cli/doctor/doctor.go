@@ -58,6 +58,7 @@ func Examine(c config.Config) Diagnosis {
 		e.checkMark(rules)
 		e.checkFlowtables()
 	}
+	e.checkInKernel()
 	e.checkFastPaths()
 	e.checkForwarding()
 	e.checkInterfaces()
@@ -100,7 +101,9 @@ func (e *exam) needs(property func(*config.Direction) bool) bool {
 	return len(e.config.Links) == 0
 }
 
-func marksByRule(d *config.Direction) bool { return d.CE == config.CEByMark && d.Mode != link.Observe }
+func marksByRule(d *config.Direction) bool {
+	return queued(d) && d.CE == config.CEByMark && d.Mode != link.Observe
+}
 
 // checkKernel reports whether the firewall can be read, as the checks after it need.
 func (e *exam) checkKernel() bool {
@@ -113,18 +116,18 @@ func (e *exam) checkKernel() bool {
 	e.pass("privileges", "may change the firewall")
 
 	switch {
-	case err != nil && e.needs(func(d *config.Direction) bool { return !d.OwnRule }):
+	case err != nil && e.needs((*config.Direction).HasRules):
 		e.add("kernel", Failure, "no nftables rule can queue packets: "+err.Error(),
 			"On OpenWrt, install kmod-nft-queue. A kernel of your own needs NF_TABLES_INET, NFT_QUEUE and NETFILTER_NETLINK_QUEUE.")
 	case err != nil:
-		e.pass("kernel", "no nftables rule can queue packets, but every link has your own rule")
+		e.pass("kernel", "no nftables rule can queue packets, but no link needs one of aqmd's")
 	case features.Queue == firewall.CompatQueue:
 		e.pass("kernel", "queues packets through the xtables NFQUEUE target, as it has no nft_queue")
 	default:
 		e.pass("kernel", "queues packets with the native nftables expression")
 	}
 	switch {
-	case err != nil:
+	case err != nil, !e.needs(queued):
 	case features.SetCE:
 		e.pass("ecn", "a rule can set CE")
 	default:

@@ -22,7 +22,7 @@ func (e *exam) checkForwarding() {
 		return strings.TrimSpace(string(value)) == "1"
 	}
 	ipv4, ipv6 := on("ipv4/ip_forward"), on("ipv6/conf/all/forwarding")
-	needed := len(e.config.Links) == 0 || slices.ContainsFunc(e.config.Links, func(l config.Link) bool { return !l.Local })
+	needed := len(e.config.Links) == 0 || slices.ContainsFunc(e.config.Links, func(l config.Link) bool { return !l.Local && !onlyInKernel(&l) })
 	switch {
 	case ipv4 && ipv6:
 		e.pass("forwarding", "on for IPv4 and IPv6")
@@ -34,7 +34,7 @@ func (e *exam) checkForwarding() {
 		e.add("forwarding", Warning, "off, and by default aqmd manages only forwarded traffic",
 			"On a router, run 'sysctl -w net.ipv4.ip_forward=1'. To manage this machine's own traffic, set local = true.")
 	default:
-		e.pass("forwarding", "off, so only this machine's own traffic is managed")
+		e.pass("forwarding", "off, so no routed traffic is managed")
 	}
 }
 
@@ -54,7 +54,7 @@ func (e *exam) checkInterfaces() {
 	exits, _ := netdev.FindExits(handle) // without them there is only no advice
 	var managed []netlink.Link
 	for _, l := range e.config.Links {
-		if device := e.checkInterface(handle, l.Interface, devices); device != nil {
+		if device := e.checkInterface(handle, &l, devices); device != nil {
 			managed = append(managed, device)
 			if seen, _ := netdev.Substitute(handle, device, l.Interface); seen == "" && netdev.Running(device) {
 				e.checkRoutes(&l, exits)
@@ -95,8 +95,9 @@ func (e *exam) checkRoutes(l *config.Link, exits netdev.Exits) {
 	}
 }
 
-// checkInterface returns the device of that name, or nil.
-func (e *exam) checkInterface(handle *netlink.Handle, name string, devices []netlink.Link) netlink.Link {
+// checkInterface returns the link's device, or nil.
+func (e *exam) checkInterface(handle *netlink.Handle, l *config.Link, devices []netlink.Link) netlink.Link {
+	name := l.Interface
 	device, err := handle.LinkByName(name)
 	if errors.As(err, &netlink.LinkNotFoundError{}) {
 		var names []string
@@ -112,9 +113,9 @@ func (e *exam) checkInterface(handle *netlink.Handle, name string, devices []net
 	}
 
 	switch seen, because := netdev.Substitute(handle, device, name); {
-	case seen != "":
+	case seen != "" && !onlyInKernel(l):
 		e.add("interface", Failure, fmt.Sprintf("%s %s %s, so no rule sees that name and its traffic goes unmanaged", name, because, seen),
-			fmt.Sprintf("Set interface = %q. That covers routed traffic, but not bridged.", seen))
+			fmt.Sprintf(`Set interface = %q, which covers routed traffic but not bridged, or datapath = "bpf".`, seen))
 	case device.Type() == "bridge":
 		e.add("interface", Warning, name+" is a bridge: traffic that only crosses between its ports goes unmanaged",
 			"Route between the modem and the LAN. If this machine does so already, nothing is wrong.")
@@ -134,7 +135,7 @@ func (e *exam) checkSegmentation() {
 	const largestBits = 8 * 65536
 	fine := true
 	for name, direction := range e.directions() {
-		if rate := direction.TypicalRate(); direction.GSO == config.GSOOn && !datapath.GSOSuits(rate) {
+		if rate := direction.TypicalRate(); queued(direction) && direction.GSO == config.GSOOn && !datapath.GSOSuits(rate) {
 			fine = false
 			e.add("offload", Warning, fmt.Sprintf(`%s has gso = "on", so one verdict can cover %s of traffic at %s`,
 				name, units.DisplaySeconds(largestBits/rate), units.DisplayRate(rate)),

@@ -113,6 +113,8 @@ func TestDoctorFindsEachProblem(t *testing.T) {
 		{"no such interface", "", "interface=wna", Warning, "wna does not exist"},
 		{"interface down", "ip link set wan down", "", Warning, "wan is down"},
 		{"bridge port", "ip link add br0 type bridge; ip link set wan master br0", "", Failure, `interface = "br0"`},
+		{"bridge port, in the kernel", "ip link add br0 type bridge; ip link set wan master br0", "datapath=bpf", OK, ""},
+		{"mark unused, in the kernel", chain + "meta mark set 0x08000000", "datapath=bpf", OK, ""},
 		{"bridge", "ip link add br0 type bridge", "interface=br0", Warning, "br0 is a bridge"},
 		{"GSO on a slow link", "", "gso=on", Warning, "26.2 ms"},
 		{"shaper", "tc qdisc replace dev wan root tbf rate 1mbit burst 10k limit 10k", "", Warning, "qdisc tbf"},

@@ -53,6 +53,7 @@ type Link struct {
 	Mode        string `json:"mode"`
 	Fairness    string `json:"fairness"`
 	Framing     string `json:"framing"`
+	Datapath    string `json:"datapath"`
 	CE          string `json:"ce"`
 	Queue       uint16 `json:"queue"` // the first queue number
 	Queues      int    `json:"queues"`

@@ -99,7 +99,11 @@ func linkLines(l *Link, history []Recent, width int) []string {
 	if l.AutoRate {
 		rate += " (auto)"
 	}
-	lines := terminal.Wrap(l.name()+": ", phrases([]string{state, rate, l.AQM, l.Mode + " mode", "fairness " + l.Fairness}), width)
+	settings := []string{state, rate, l.AQM, l.Mode + " mode", "fairness " + l.Fairness}
+	if l.Datapath == "bpf" {
+		settings = append(settings, "in the kernel")
+	}
+	lines := terminal.Wrap(l.name()+": ", phrases(settings), width)
 	for _, warning := range l.Warnings {
 		lines = append(lines, terminal.WrapText(label("warning"), warning, width)...)
 	}

@@ -1,0 +1,407 @@
+//go:build ignore
+
+// The kernel's part of the in-kernel path. It counts each packet, carries out what the
+// daemon ordered for the packet's flow, and sends the daemon a sample. It decides nothing.
+//
+// Packets are read through helpers, and no kernel structure is touched, so
+// loading needs neither BTF nor CAP_PERFMON.
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/in.h>
+#include <linux/in6.h>
+#include <linux/pkt_cls.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+enum {
+	SETS = 1024,
+	WAYS = 4,
+	FLOWS = SETS * WAYS,
+	GROUPS = 256,
+	MOST_EXEMPT = 256,
+	HEADER_BYTES = 128,
+	RING_BYTES = 256 << 10,
+	MOST_QUANTUM = 16 << 20,
+	LEASE_SHIFT = 20, // the lease counts in about milliseconds
+};
+
+// In the order of ratemeter.Cells.
+enum cells { NO_CELLS, ATM, PTM };
+
+// An order is two running totals of bytes. Each side adds to its own, so no atomic
+// instruction is needed, which 32-bit ARM's compiler lacks.
+struct order {
+	__u32 given;
+	__u32 done;
+};
+
+// An account holds the orders for one flow, or for a group of flows that have none of their own.
+struct account {
+	struct order marks, drops;
+	__u32 awaits_answer; // the flow's next CWR is sampled, as it tells the link the round-trip time
+};
+
+struct settings {
+	__u64 seed;
+	__u32 link_header;
+	__s32 overhead;
+	__s32 minimum;
+	__u8 cells;
+	bool exempts;
+	bool to_host; // the far end is the source
+};
+
+// The daemon maps the board into its memory.
+struct board {
+	struct settings settings;
+	__u32 quantum; // a sample stands for at least this many bytes
+	__u32 lease;   // when all orders lapse
+	__u32 asleep;  // the daemon wants waking
+	__u32 owners[SETS][WAYS];
+	struct account accounts[FLOWS + GROUPS];
+};
+
+struct count {
+	__u64 packets;
+	__u64 bytes; // on the wire
+};
+
+struct tally {
+	struct count accepted, marked, dropped, exempt, multicast;
+	__u64 capable;
+	__u64 unseen;       // packets that lost samples stood for
+	__s64 until_sample; // bytes
+};
+
+struct sample {
+	__u64 time;
+	__u32 flow;
+	__u32 group;
+	__u32 length; // from the IP header on
+	__u32 segments;
+	__u32 bytes;  // on the wire
+	__u32 weight; // the bytes that it stands for
+	__u8 headers[HEADER_BYTES];
+};
+
+struct prefix {
+	__u32 bits;
+	__u32 version;
+	__u32 address[4];
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct board);
+} boards SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct tally);
+} tallies SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LPM_TRIE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, MOST_EXEMPT);
+	__type(key, struct prefix);
+	__type(value, __u8);
+} exempt SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, RING_BYTES);
+	__type(value, struct sample);
+} samples SEC(".maps");
+
+enum { IPV4_HEADER = 20, IPV6_HEADER = 40, UDP_HEADER = 8, ECN_BITS = 3 };
+
+// A packet's first bytes, from the IP header on.
+union start {
+	__u8 bytes[IPV6_HEADER];
+	__be16 halves[IPV6_HEADER / 2];
+	__u32 words[IPV6_HEADER / 4];
+	__u64 longs[IPV6_HEADER / 8];
+};
+
+struct packet {
+	__u32 offset; // of the IP header
+	__u32 length;
+	__u32 headers; // that each segment repeats
+	__u32 flow, group;
+	__u32 segments, bytes;
+	bool ipv6, multicast, capable, cwr;
+};
+
+// find_ip looks past VLAN tags and PPPoE, and reports whether the frame holds an IP packet.
+static __always_inline bool find_ip(struct __sk_buff *skb, struct packet *p)
+{
+	enum { TAG = 4, MOST_TAGS = 2, PPPOE = 8, PPP_IPV4 = 0x21, PPP_IPV6 = 0x57 };
+	__be16 type = skb->protocol;
+	__be16 inner = 0;
+
+#pragma unroll
+	for (int i = 0; i < MOST_TAGS; i++) {
+		if (type != bpf_htons(ETH_P_8021Q) && type != bpf_htons(ETH_P_8021AD))
+			break;
+		p->offset += TAG;
+		bpf_skb_load_bytes(skb, p->offset - sizeof(inner), &inner, sizeof(inner));
+		type = inner;
+	}
+	if (type == bpf_htons(ETH_P_PPP_SES)) {
+		p->offset += PPPOE;
+		bpf_skb_load_bytes(skb, p->offset - sizeof(inner), &inner, sizeof(inner));
+		p->ipv6 = inner == bpf_htons(PPP_IPV6);
+		return p->ipv6 || inner == bpf_htons(PPP_IPV4);
+	}
+	p->ipv6 = type == bpf_htons(ETH_P_IPV6);
+	return p->ipv6 || type == bpf_htons(ETH_P_IP);
+}
+
+static __always_inline __u64 mix(__u64 hash, __u64 word)
+{
+	hash = (hash ^ word) * 0x9e3779b97f4a7c15;
+	return hash ^ hash >> 32;
+}
+
+// read_transport gives the ports, or 0.
+static __always_inline __u32 read_transport(struct __sk_buff *skb, __u8 protocol, struct packet *p)
+{
+	enum { CWR = 0x80 };
+	struct {
+		__u32 ports, sequence, acknowledgement;
+		__u8 words, flags;
+		__u16 window;
+	} start = {};
+
+	if (protocol == IPPROTO_TCP) {
+		bpf_skb_load_bytes(skb, p->offset + p->headers, &start, sizeof(start));
+		p->headers += (start.words >> 4) * 4;
+		p->cwr = start.flags & CWR;
+	} else if (protocol == IPPROTO_UDP) {
+		bpf_skb_load_bytes(skb, p->offset + p->headers, &start, sizeof(start.ports));
+		p->headers += UDP_HEADER;
+	}
+	return start.ports;
+}
+
+// identify reads the headers. A group is all that two addresses exchange in one protocol.
+static __always_inline bool identify(struct __sk_buff *skb, __u64 hash, union start *ip, struct packet *p)
+{
+	enum { FRAGMENT_BITS = 0x3fff, LEAST_MULTICAST = 224 };
+	__u32 stated;
+	__u8 protocol;
+
+	if (p->ipv6) {
+		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV6_HEADER))
+			return false;
+		p->headers = IPV6_HEADER;
+		stated = IPV6_HEADER + bpf_ntohs(ip->halves[2]);
+		protocol = ip->bytes[6];
+		p->capable = ip->bytes[1] >> 4 & ECN_BITS;
+		p->multicast = ip->bytes[24] == 0xff;
+		hash = mix(mix(mix(mix(hash, ip->longs[1]), ip->longs[2]), ip->longs[3]), ip->longs[4]);
+	} else {
+		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV4_HEADER))
+			return false;
+		p->headers = (ip->bytes[0] & 0xf) * 4;
+		stated = bpf_ntohs(ip->halves[1]);
+		protocol = ip->halves[3] & bpf_htons(FRAGMENT_BITS) ? IPPROTO_FRAGMENT : ip->bytes[9];
+		p->capable = ip->bytes[1] & ECN_BITS;
+		p->multicast = ip->bytes[16] >= LEAST_MULTICAST;
+		hash = mix(hash, (__u64)ip->words[3] << 32 | ip->words[4]);
+	}
+	p->length = skb->len - p->offset;
+	if (skb->len <= ETH_ZLEN && stated >= IPV4_HEADER && stated < p->length)
+		p->length = stated; // the rest is Ethernet's padding
+
+	hash = mix(hash, protocol);
+	p->group = hash % GROUPS;
+	p->flow = mix(hash, read_transport(skb, protocol, p));
+	return true;
+}
+
+// wire_size is ratemeter.Framing.WireSize.
+static __always_inline __u32 wire_size(const struct settings *settings, __u32 length)
+{
+	__s32 framed = (__s32)length + settings->overhead;
+	__u32 size = framed > settings->minimum ? framed : settings->minimum;
+
+	if (settings->cells == ATM)
+		return (size + 47) / 48 * 53;
+	return settings->cells == PTM ? size + (size + 63) / 64 : size;
+}
+
+// measure finds the size on the wire. Each segment of a GSO packet repeats the headers and the framing.
+static __always_inline void measure(struct __sk_buff *skb, const struct settings *settings, struct packet *p)
+{
+	__u32 size = skb->gso_size;
+	__u32 full = 0;
+
+	if (size && p->length > p->headers) {
+		full = (p->length - p->headers - 1) / size;
+		p->bytes = full * wire_size(settings, p->headers + size);
+	}
+	p->segments = full + 1;
+	p->bytes += wire_size(settings, p->length - full * size);
+}
+
+static __always_inline bool is_exempt(const struct settings *settings, const union start *ip, const struct packet *p)
+{
+	struct prefix far = {.bits = 8 * (sizeof(far) - sizeof(far.bits)), .version = p->ipv6};
+
+	if (!p->ipv6)
+		far.address[0] = settings->to_host ? ip->words[3] : ip->words[4];
+	else if (settings->to_host)
+		__builtin_memcpy(far.address, &ip->words[2], sizeof(far.address));
+	else
+		__builtin_memcpy(far.address, &ip->words[6], sizeof(far.address));
+	return bpf_map_lookup_elem(&exempt, &far);
+}
+
+static __always_inline struct account *account_of(struct board *board, const struct packet *p)
+{
+	__u64 set = p->flow % SETS;
+
+#pragma unroll
+	for (__u64 way = 0; way < WAYS; way++) {
+		if (board->owners[set][way] == p->flow)
+			return &board->accounts[set * WAYS + way];
+	}
+	return &board->accounts[FLOWS + p->group % GROUPS];
+}
+
+// fulfil puts the packet towards the order, if that is open. Orders lapse, so a frozen daemon soon signals nobody.
+static __always_inline bool fulfil(const struct board *board, struct order *order, const struct packet *p)
+{
+	if ((__s32)(order->given - order->done) <= 0)
+		return false;
+	if ((__s32)(board->lease - (__u32)(bpf_ktime_get_ns() >> LEASE_SHIFT)) <= 0)
+		return false;
+	order->done += p->bytes;
+	return true;
+}
+
+// set_ce does what bpf_skb_ecn_set_ce will not for a packet inside PPPoE, or one that a capture shares.
+static __always_inline void set_ce(struct __sk_buff *skb, const union start *ip, const struct packet *p)
+{
+	enum { IPV4_CHECKSUM = 10 };
+	__be16 marked = ip->halves[0] | bpf_htons(p->ipv6 ? ECN_BITS << 4 : ECN_BITS);
+
+	if (p->ipv6)
+		bpf_skb_store_bytes(skb, p->offset, &marked, sizeof(marked), BPF_F_RECOMPUTE_CSUM);
+	else if (!bpf_skb_store_bytes(skb, p->offset, &marked, sizeof(marked), 0))
+		bpf_l3_csum_replace(skb, p->offset + IPV4_CHECKSUM, ip->halves[0], marked, sizeof(marked));
+}
+
+// weigh gives the bytes that the packet stands for as a sample, or 0 if it is none. A small packet is
+// picked in proportion to its size, so no flow is charged for another, and the weights add up to the traffic.
+static __always_inline __u32 weigh(__u32 quantum, struct tally *tally, const struct packet *p)
+{
+	if (p->bytes >= quantum)
+		return p->bytes;
+	if (tally->until_sample > 2 * (__s64)quantum) // left from a time of more traffic
+		tally->until_sample = quantum;
+	tally->until_sample -= p->bytes;
+	if (tally->until_sample >= 0)
+		return 0;
+	// Uneven steps keep the samples from falling in with a pattern of the traffic.
+	__u32 weight = quantum + bpf_get_prandom_u32() % (quantum / 2 + 1);
+	tally->until_sample += weight;
+	return weight;
+}
+
+static __always_inline void report(struct __sk_buff *skb, struct board *board, struct tally *tally, const struct packet *p,
+				   __u32 weight)
+{
+	struct sample *sample = bpf_ringbuf_reserve(&samples, sizeof(*sample), 0);
+	__u64 copied = p->length < HEADER_BYTES ? p->length : HEADER_BYTES;
+
+	if (!sample) {
+		tally->unseen += (__u64)(weight / p->bytes) * p->segments;
+		return;
+	}
+	sample->time = bpf_ktime_get_ns();
+	sample->flow = p->flow;
+	sample->group = p->group;
+	sample->length = p->length;
+	sample->segments = p->segments;
+	sample->bytes = p->bytes;
+	sample->weight = weight;
+	// The verifier must see the bounds on the very register that the helper gets.
+	asm volatile("" : "+r"(copied));
+	if (copied > 0 && copied <= HEADER_BYTES)
+		bpf_skb_load_bytes(skb, p->offset, sample->headers, copied);
+	bpf_ringbuf_submit(sample, board->asleep ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP);
+
+	// A sudden flood, or a late daemon, makes the samples coarser before it fills the ring.
+	if (bpf_ringbuf_query(&samples, BPF_RB_AVAIL_DATA) > RING_BYTES / 2 && board->quantum < MOST_QUANTUM)
+		board->quantum += board->quantum / 64 + 64;
+}
+
+static __always_inline void count(struct count *total, const struct packet *p)
+{
+	total->packets += p->segments;
+	total->bytes += p->bytes;
+}
+
+// A packet that is not dropped goes on to the interface's other programs and filters.
+SEC("tc")
+int aqmd(struct __sk_buff *skb)
+{
+	const __u32 only = 0;
+	struct board *board = bpf_map_lookup_elem(&boards, &only);
+	struct tally *tally = bpf_map_lookup_elem(&tallies, &only);
+	if (!board || !tally)
+		return TC_ACT_UNSPEC;
+
+	const struct settings *settings = &board->settings;
+	struct packet p = {.offset = settings->link_header};
+	union start ip = {};
+	if (!find_ip(skb, &p) || !identify(skb, settings->seed, &ip, &p))
+		return TC_ACT_UNSPEC;
+	measure(skb, settings, &p);
+	if (settings->exempts && is_exempt(settings, &ip, &p)) {
+		count(&tally->exempt, &p);
+		return TC_ACT_UNSPEC;
+	}
+	if (p.multicast) {
+		count(&tally->multicast, &p);
+		return TC_ACT_UNSPEC;
+	}
+	if (p.capable)
+		tally->capable += p.segments;
+
+	struct account *account = account_of(board, &p);
+	__u32 quantum = board->quantum;
+	if (p.cwr && account->awaits_answer) {
+		account->awaits_answer = false;
+		quantum = 0;
+	}
+	__u32 weight = weigh(quantum, tally, &p);
+	if (weight)
+		report(skb, board, tally, &p, weight);
+
+	if (fulfil(board, &account->drops, &p)) {
+		count(&tally->dropped, &p);
+		return TC_ACT_SHOT;
+	}
+	if (p.capable && fulfil(board, &account->marks, &p)) {
+		set_ce(skb, &ip, &p);
+		account->awaits_answer = true;
+		count(&tally->marked, &p);
+	} else {
+		count(&tally->accepted, &p);
+	}
+	return TC_ACT_UNSPEC;
+}
+
+char terms[] SEC("license") = "Dual MIT/GPL";
