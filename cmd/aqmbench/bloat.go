@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,7 +26,11 @@ paths get twice the warm-up and duration.`,
 	f.bind(command)
 	onBench := newBench(command, &f.plan.Daemon)
 	command.RunE = func(cmd *cobra.Command, _ []string) error {
-		rows, err := pickRows(&f, bloat.Rows())
+		rows := bloat.Rows()
+		if f.datapath.inKernel {
+			rows = slices.DeleteFunc(rows, bloat.Row.VariesQueue)
+		}
+		rows, err := pickRows(&f, rows)
 		if err != nil {
 			return err
 		}

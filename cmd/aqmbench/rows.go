@@ -13,9 +13,10 @@ import (
 
 // rowFlags pick and time the rows of a suite whose rows have keys.
 type rowFlags struct {
-	only string
-	list bool
-	plan suite.Plan
+	only     string
+	list     bool
+	datapath datapathFlag
+	plan     suite.Plan
 }
 
 // bind takes the defaults from f.plan.
@@ -31,11 +32,14 @@ func (f *rowFlags) bindRows(command *cobra.Command) {
 	flags.BoolVar(&f.list, "list", false, "list the rows and their keys")
 	flags.IntVar(&f.plan.AtOnce, "at-once", 1, "rows to run at the same time; those above 100 Mbit/s always run alone")
 	flags.IntVar(&f.plan.Repeats, "repeats", f.plan.Repeats, "times that a row may be repeated because the machine paused")
+	f.datapath.bind(command)
 	command.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) > 0 && cmd.ArgsLenAtDash() != 0 {
 			return fmt.Errorf("unexpected %q: pick rows with --only, and put aqmd's flags after --", args[0])
 		}
-		f.plan.Flags = args
+		if f.plan.Flags = args; f.datapath.inKernel {
+			f.plan.Flags = append(args, "--datapath", f.datapath.String())
+		}
 		return nil
 	}
 }

@@ -25,12 +25,14 @@ descriptors stay flat. Kills end after a third of the time, so that a leak can s
 	var options soak.Options
 	command.Flags().DurationVar(&options.Duration, "duration", 10*time.Minute, "how long to run")
 	command.Flags().Uint64Var(&options.Seed, "seed", 1, "picks the faults and their times")
+	var datapath datapathFlag
+	datapath.bind(command)
 	onBench := newBench(command, &options.Binary)
 	command.RunE = func(cmd *cobra.Command, _ []string) error {
 		if options.Duration < soak.MinDuration || options.Duration > soak.MaxDuration {
 			return cli.Usage(fmt.Errorf("--duration %v: must be from %v to %v", options.Duration, soak.MinDuration, soak.MaxDuration))
 		}
-		options.Progress = cmd.ErrOrStderr()
+		options.Progress, options.InKernel = cmd.ErrOrStderr(), datapath.inKernel
 		return onBench(true, func() error {
 			result, err := soak.Run(cmd.Context(), options)
 			if cmd.Context().Err() != nil {

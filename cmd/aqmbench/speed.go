@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -27,12 +28,13 @@ func newSpeedCommand() *cobra.Command {
 		Use:   "speed",
 		Short: "Measure aqmd's cost beside other ways of forwarding packets",
 		Long: "Measure packet rate, TCP throughput, CPU, delay and memory for aqmd and its peers, interleaved,\n" +
-			"and print the medians as Markdown. It takes about four minutes, and needs root, a quiet machine,\n" +
+			"and print the medians as Markdown. It takes about seven minutes, and needs root, a quiet machine,\n" +
 			"ethtool, a C compiler and libnetfilter-queue-dev. Run it inside the source tree.",
 		Args: cobra.NoArgs,
 	}
+	usual := slices.DeleteFunc(slices.Clone(speed.Subjects), func(subject speed.Subject) bool { return subject == speed.CAKE })
 	set := command.Flags()
-	set.StringSliceVar(&flags.subjects, "subjects", suite.Keys(speed.Subjects, subjectName), "what to measure")
+	set.StringSliceVar(&flags.subjects, "subjects", suite.Keys(usual, subjectName), "what to measure; cake too, on a kernel that has it")
 	set.StringSliceVar(&flags.loads, "loads", suite.Keys(speed.Loads, loadName), "the trials to run")
 	set.IntVar(&flags.rounds, "rounds", 5, "how often each trial is repeated")
 	set.DurationVar(&flags.window, "window", 700*time.Millisecond, "how long a trial measures")

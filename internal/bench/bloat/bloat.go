@@ -99,6 +99,9 @@ func (row Row) Key() string { return row.key }
 // Label describes the row.
 func (row Row) Label() string { return row.label }
 
+// VariesQueue reports whether the row is there for a setting that only NFQUEUE has.
+func (row Row) VariesQueue() bool { return len(row.flags) > 0 }
+
 // Trial measures the row.
 func (row Row) Trial(plan suite.Plan) trial.Trial {
 	t := trial.Trial{

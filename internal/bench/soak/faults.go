@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -12,6 +14,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"aqmd/internal/bench/testbed"
+	"aqmd/internal/config"
+	"aqmd/internal/config/units"
 )
 
 type fault struct {
@@ -30,25 +34,44 @@ var faults = []fault{
 	{name: "recreate interface", inflict: (*soak).recreate},
 }
 
-// variants are settings to reload between.
-var variants = []string{
-	``,
-	`mode = "shape"`,
-	`mode = "shape"` + "\n" + `aqm = "codel"`,
-	`aqm = "pie"` + "\n" + `fairness = "flow"`,
-	`ce = "rewrite"`,
-	`local = true`,
-	`gso = "on"`,
-	`queues = 2`,
+// A variant is settings to reload to, as the keys of a link.
+type variant struct {
+	keys   []string
+	auto   bool // its rates are automatic
+	queued bool // it works on NFQUEUE only
+}
+
+var variants = []variant{
+	{},
+	{auto: true},
+	{keys: []string{`aqm = "pie"`, `fairness = "flow"`}},
+	{keys: []string{`local = true`}},
+	{keys: []string{`gso = "on"`}},
+	{keys: []string{`mode = "shape"`}, queued: true},
+	{keys: []string{`mode = "shape"`, `aqm = "codel"`}, auto: true, queued: true},
+	{keys: []string{`ce = "rewrite"`}, queued: true},
+	{keys: []string{`queues = 2`}, queued: true},
 }
 
 func (s *soak) writeConfig(settings string) error {
-	const config = "[[link]]\ninterface = %q\n%s\nup = { rate = \"%[3]dbit\" }\ndown = { rate = \"%[3]dbit\" }\n"
-	return os.WriteFile(s.config, fmt.Appendf(nil, config, testbed.WAN, settings, int(linkRate)), 0o600)
+	const text = "state_file = %q\n[[link]]\ninterface = %q\n%s\n"
+	return os.WriteFile(s.config, fmt.Appendf(nil, text, s.config+".state", testbed.WAN, settings), 0o600)
 }
 
 func (s *soak) nextVariant() string {
-	s.settings = variants[s.random.IntN(len(variants))]
+	next := variants[s.random.IntN(len(variants))]
+	if s.InKernel && next.queued { // a second draw, so that most of the time is spent in the kernel
+		next = variants[s.random.IntN(len(variants))]
+	}
+	rate := units.FormatRate(linkRate)
+	if next.auto {
+		rate = config.AutoRate
+	}
+	keys := append(slices.Clone(next.keys), fmt.Sprintf("up.rate = %q\ndown.rate = %[1]q", rate))
+	if s.queued = next.queued || !s.InKernel; !s.queued {
+		keys = append(keys, `datapath = "bpf"`)
+	}
+	s.settings = strings.Join(keys, "\n")
 	return s.settings
 }
 
@@ -104,7 +127,7 @@ func (s *soak) flush(ctx context.Context) error {
 		return err
 	}
 	conn.FlushRuleset()
-	if err := conn.Flush(); err != nil {
+	if err := conn.Flush(); err != nil || !s.queued {
 		return err
 	}
 	// A scrape would prompt the daemon to look, so the kernel is asked.

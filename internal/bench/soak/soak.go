@@ -29,6 +29,7 @@ const linkRate = 20e6
 type Options struct {
 	Binary   string
 	Duration time.Duration
+	InKernel bool      // soak the in-kernel path, and the change to it and back
 	Seed     uint64    // picks the faults and their times
 	Progress io.Writer // gets a line for each fault
 }
@@ -55,6 +56,7 @@ type soak struct {
 	daemon   *testbed.Daemon
 	config   string // path
 	settings string // the variant in force
+	queued   bool   // it has a table
 	random   *rand.Rand
 	result   Result
 }

@@ -2,10 +2,12 @@ package speed
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"os"
+	"time"
 	"unsafe"
 
 	"github.com/google/gopacket"
@@ -31,10 +33,40 @@ var (
 	sinkMAC     = net.HardwareAddr{0x02, 0xff, 0, 0, 0, 1}
 )
 
-// flood sends the smallest UDP packets from the client, as fast as one thread
-// can and in turn from each of the flows, until ctx ends.
-func (r *rig) flood(ctx context.Context, flows int) error {
-	frame, err := r.prepareSink()
+// A sender writes copies of a UDP frame to a packet socket, in turn from each of its flows, until ctx ends.
+type sender struct {
+	frameBytes int
+	send       func(ctx context.Context, fd int, frame []byte) error
+}
+
+// fastest sends the smallest frames, as fast as one thread can.
+func fastest(flows int) sender {
+	return sender{frameBytes, func(ctx context.Context, fd int, frame []byte) error { return sendBursts(ctx, fd, frame, flows) }}
+}
+
+// paced sends full-sized frames at a rate in bits a second.
+func paced(flows int, rate float64) sender {
+	return sender{testbed.FrameBytes, func(ctx context.Context, fd int, frame []byte) error {
+		pause := unix.NsecToTimespec(int64(100 * time.Microsecond))
+		for start, sent := time.Now(), 0; ctx.Err() == nil; _ = unix.Nanosleep(&pause, nil) {
+			for due := int(time.Since(start).Seconds() * rate / 8 / testbed.FrameBytes); sent < due && ctx.Err() == nil; sent++ {
+				setFlow(frame, sent%flows)
+				if _, err := unix.Write(fd, frame); err != nil && !errors.Is(err, unix.EINTR) && !errors.Is(err, unix.ENOBUFS) {
+					return os.NewSyscallError("write", err)
+				}
+			}
+		}
+		return nil
+	}}
+}
+
+func setFlow(frame []byte, flow int) {
+	copy(frame[portsOffset:], []byte{0x80 | byte(flow>>16), byte(flow >> 8), 0x80, byte(flow)})
+}
+
+// flood runs the sender on the client.
+func (r *rig) flood(ctx context.Context, sender sender) error {
+	frame, err := r.prepareSink(sender.frameBytes)
 	if err != nil {
 		return err
 	}
@@ -54,12 +86,12 @@ func (r *rig) flood(ctx context.Context, flows int) error {
 		if err := unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: device.Attrs().Index}); err != nil {
 			return os.NewSyscallError("bind", err)
 		}
-		return sendBursts(ctx, fd, frame, flows)
+		return sender.send(ctx, fd, frame)
 	})
 }
 
 // prepareSink returns a frame for the sink. Its UDP checksum is off, so any ports will do.
-func (r *rig) prepareSink() ([]byte, error) {
+func (r *rig) prepareSink(size int) ([]byte, error) {
 	lan, err := r.Router.Netlink.LinkByName(testbed.LAN)
 	if err != nil {
 		return nil, err
@@ -72,6 +104,8 @@ func (r *rig) prepareSink() ([]byte, error) {
 	if err := r.Router.Netlink.NeighSet(&sink); err != nil {
 		return nil, fmt.Errorf("add the sink as a neighbour: %w", err)
 	}
+	datagram := make([]byte, size-portsOffset)
+	binary.BigEndian.PutUint16(datagram[4:], uint16(len(datagram)))
 	frame := gopacket.NewSerializeBuffer()
 	err = gopacket.SerializeLayers(frame, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
 		&layers.Ethernet{SrcMAC: sinkMAC, DstMAC: lan.Attrs().HardwareAddr, EthernetType: layers.EthernetTypeIPv4},
@@ -79,7 +113,7 @@ func (r *rig) prepareSink() ([]byte, error) {
 			Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP,
 			SrcIP: testbed.ClientAddr(0, false).AsSlice(), DstIP: sinkAddress.AsSlice(),
 		},
-		gopacket.Payload(append([]byte{5: frameBytes - portsOffset}, make([]byte, frameBytes-portsOffset-6)...)),
+		gopacket.Payload(datagram),
 	)
 	return frame.Bytes(), err
 }
@@ -119,7 +153,7 @@ func sendBursts(ctx context.Context, fd int, frame []byte, flows int) error {
 	for flow := 0; ctx.Err() == nil; {
 		for i := range ring {
 			flow = (flow + 1) % flows
-			copy(ring[i].frame[portsOffset:], []byte{0x80 | byte(flow>>16), byte(flow >> 8), 0x80, byte(flow)})
+			setFlow(ring[i].frame[:], flow)
 			ring[i].header.Status = unix.TP_STATUS_SEND_REQUEST
 		}
 		// This returns once the whole ring is sent.

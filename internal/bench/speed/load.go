@@ -3,6 +3,7 @@ package speed
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -30,13 +31,15 @@ type Load struct {
 	topology testbed.Topology
 	rate     float64
 	bothWays bool
+	oneCPU   bool // is enough
 
 	measure measurement
 }
 
 var (
-	modes     = []Subject{Virtual, Shape}
-	processes = []Subject{Library, CLoop, Ceiling, Virtual, Shape, Rewrite}
+	modes     = []Subject{Virtual, Shape, BPF}
+	processes = []Subject{Library, CLoop, Ceiling, Virtual, Shape, Rewrite, BPF}
+	shapers   = []Subject{NoQueue, TBF, CAKE, Virtual, Shape, BPF}
 	idleLoad  = Load{Name: "idle", subjects: processes, rate: gigabit, bothWays: true}
 )
 
@@ -47,31 +50,58 @@ var Loads = []Load{
 	{Name: "gso", subjects: Subjects, rate: unlimited, measure: bulkTCP(gsoRate, gsoCost)},
 	{Name: "tcp", subjects: Subjects, rate: unlimited, topology: testbed.Topology{NoOffloads: true}, measure: bulkTCP(tcpRate, tcpCost)},
 	{Name: "ping", subjects: Subjects, rate: gigabit, measure: idlePing},
-	{Name: "gigabit", subjects: modes, rate: gigabit, bothWays: true, topology: gigabitModem(), measure: managedGigabit},
+	{Name: "shared", subjects: shapers, rate: unlimited, oneCPU: true, measure: sharedCPU},
+	{Name: "overload", subjects: []Subject{BPF}, rate: gigabit, bothWays: true, oneCPU: true, measure: overload(fewFlows, fewCores)},
+	{Name: "overload-flows", subjects: []Subject{BPF}, rate: gigabit, bothWays: true, oneCPU: true, measure: overload(manyFlows, manyCores)},
+	slowLine.load(), commonLine.load(), gigabitLine.load(),
 	idleLoad,
 }
 
-func gigabitModem() testbed.Topology {
-	topology := testbed.Bloated(gigabit, 5*time.Millisecond)
+func (l managedLine) load() Load {
+	topology := testbed.Bloated(l.rate, l.rtt)
 	topology.NoOffloads = true
-	return topology
+	return Load{Name: l.name, subjects: modes, rate: l.rate, bothWays: true, topology: topology, measure: l.measure}
+}
+
+// underFlood returns the growth of the counters over the window, while the flood runs.
+func (r *rig) underFlood(ctx context.Context, window time.Duration, send sender) (reading, error) {
+	if err := r.pinSubject(); err != nil {
+		return reading{}, err
+	}
+	const patience = 10 * time.Second // ends the flood even if a reading hangs
+	ctx, stop := context.WithTimeout(ctx, warmUp+window+patience)
+	defer stop()
+	flood, ctx := errgroup.WithContext(ctx)
+	flood.Go(func() error { return r.flood(ctx, send) })
+
+	_ = testbed.Sleep(ctx, warmUp) // the next Sleep reports an early end
+	growth, err := r.watch(func() error { return testbed.Sleep(ctx, window) })
+	stop()
+	return growth, errors.Join(flood.Wait(), err)
+}
+
+// sharedCPU makes the subject share the sender's CPU, so that the rate tells the whole cost of a packet.
+func sharedCPU(ctx context.Context, r *rig, window time.Duration) (figures, error) {
+	r.cpus.subject = r.cpus.network
+	growth, err := r.underFlood(ctx, window, fastest(fewFlows))
+	return figures{sharedRate: growth.judged / growth.seconds / 1e3}, err
+}
+
+// overload offers a gigabit link a twentieth more than it carries, so that the subject has to signal.
+func overload(flows int, cores figure) measurement {
+	return func(ctx context.Context, r *rig, window time.Duration) (figures, error) {
+		growth, err := r.underFlood(ctx, 2*window, paced(flows, 1.05*gigabit))
+		if carried := growth.forwarded * testbed.FrameBytes * 8 / growth.seconds; err == nil && carried < 0.8*gigabit {
+			err = fmt.Errorf("the machine carried only %.0f Mbit/s", carried/1e6)
+		}
+		return figures{cores: 100 * growth.cpuSeconds / growth.seconds}, err
+	}
 }
 
 func smallPackets(flows int, rate, cost, resident figure) measurement {
 	return func(ctx context.Context, r *rig, window time.Duration) (figures, error) {
-		if err := r.pinSubject(); err != nil {
-			return nil, err
-		}
-		const patience = 10 * time.Second // ends the flood even if a reading hangs
-		ctx, stop := context.WithTimeout(ctx, warmUp+window+patience)
-		defer stop()
-		sender, ctx := errgroup.WithContext(ctx)
-		sender.Go(func() error { return r.flood(ctx, flows) })
-
-		_ = testbed.Sleep(ctx, warmUp) // the next Sleep reports an early end
-		growth, err := r.watch(func() error { return testbed.Sleep(ctx, window) })
-		stop()
-		if err := errors.Join(sender.Wait(), err); err != nil {
+		growth, err := r.underFlood(ctx, window, fastest(flows))
+		if err != nil {
 			return nil, err
 		}
 		result := figures{rate: growth.judged / growth.seconds / 1e3}
@@ -155,10 +185,12 @@ func medianSince(probe *testbed.Probe, start time.Time) (time.Duration, error) {
 	return testbed.Quantile(rtts, 0.5), nil
 }
 
-func managedGigabit(ctx context.Context, r *rig, window time.Duration) (figures, error) {
+func (l managedLine) measure(ctx context.Context, r *rig, window time.Duration) (figures, error) {
 	const slowStart = 2 * time.Second
-	if err := r.mergeAtServer(ctx); err != nil {
-		return nil, err
+	if l.rate >= gigabit {
+		if err := r.mergeAtServer(ctx); err != nil {
+			return nil, err
+		}
 	}
 	probe, err := r.StartProbe(testbed.Ping{Interval: 5 * time.Millisecond})
 	if err != nil {
@@ -174,7 +206,7 @@ func managedGigabit(ctx context.Context, r *rig, window time.Duration) (figures,
 		return nil, err
 	}
 	loaded, err := medianSince(probe, steady)
-	return figures{gigabitGoodput: 100 * gigabits, gigabitCores: cores, gigabitDelay: (loaded - unloaded).Seconds() * 1e3}, err
+	return figures{l.goodput(): 100 * gigabits * gigabit / l.rate, l.cores(): cores, l.delay(): (loaded - unloaded).Seconds() * 1e3}, err
 }
 
 // idle watches processes that get no packet at all.

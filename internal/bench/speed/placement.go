@@ -17,21 +17,21 @@ import (
 // A placement gives the subject one CPU and the rest of the network another.
 type placement struct{ network, subject int }
 
-func choosePlacement() (placement, error) {
+func choosePlacement(oneIsEnough bool) (placement, error) {
 	var allowed unix.CPUSet
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
 		return placement{}, os.NewSyscallError("sched_getaffinity", err)
 	}
-	if allowed.Count() < 2 {
+	if allowed.Count() < 2 && !oneIsEnough {
 		return placement{}, errors.New("the measurement needs two CPUs: one for the subject and one for the load")
 	}
 	var cpus []int
-	for cpu := 0; len(cpus) < 2; cpu++ {
+	for cpu := 0; len(cpus) < min(allowed.Count(), 2); cpu++ {
 		if allowed.IsSet(cpu) {
 			cpus = append(cpus, cpu)
 		}
 	}
-	return placement{network: cpus[0], subject: cpus[1]}, nil
+	return placement{network: cpus[0], subject: cpus[len(cpus)-1]}, nil
 }
 
 // pinThread confines a thread, or with id 0 the calling one, to a CPU.

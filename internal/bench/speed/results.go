@@ -1,6 +1,9 @@
 package speed
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // A figure is one thing measured.
 type figure int
@@ -12,17 +15,37 @@ const (
 	crowdRate                // as the three above, with many flows
 	crowdCost
 	crowdMemory
-	gsoRate        // Gbit/s
-	gsoCost        // cores for each Gbit/s
-	tcpRate        // Gbit/s
-	tcpCost        // cores for each Gbit/s
-	pingTime       // µs, the whole round trip
-	gigabitGoodput // percent of the link's rate
-	gigabitCores
-	gigabitDelay // ms added to ping
-	idleCPU      // percent of a core
-	idleWakeUps  // a second
+	gsoRate     // Gbit/s
+	gsoCost     // cores for each Gbit/s
+	tcpRate     // Gbit/s
+	tcpCost     // cores for each Gbit/s
+	pingTime    // µs, the whole round trip
+	sharedRate  // thousands a second, with sender and subject on one CPU
+	fewCores    // percent of a core under an overload of a gigabit link
+	manyCores   // the same, with many flows
+	idleCPU     // percent of a core
+	idleWakeUps // a second
+
+	firstManaged // each managed line has three, from here on
 )
+
+// A managedLine is a modem whose rate the subject manages.
+type managedLine struct {
+	name  string
+	index int
+	rate  float64
+	rtt   time.Duration
+}
+
+var (
+	slowLine    = managedLine{"20mbit", 0, 20e6, 20 * time.Millisecond}
+	commonLine  = managedLine{"100mbit", 1, 100e6, 20 * time.Millisecond}
+	gigabitLine = managedLine{"gigabit", 2, gigabit, 5 * time.Millisecond}
+)
+
+func (l managedLine) goodput() figure { return firstManaged + figure(3*l.index) } // percent of the rate
+func (l managedLine) cores() figure   { return l.goodput() + 1 }
+func (l managedLine) delay() figure   { return l.goodput() + 2 } // ms added to ping
 
 type figures map[figure]float64
 
@@ -68,6 +91,11 @@ func against(subject, peer Subject, figure figure) series {
 
 func addedToPing(subject Subject) series {
 	return combine(of(subject, pingTime), of(NoQueue, pingTime), func(a, b float64) float64 { return a - b })
+}
+
+// addedToPacket is in nanoseconds, and includes all that the subject does on any packet's behalf.
+func addedToPacket(subject Subject) series {
+	return combine(of(subject, sharedRate), of(NoQueue, sharedRate), func(a, b float64) float64 { return 1e6/a - 1e6/b })
 }
 
 func median(values []float64) float64 {

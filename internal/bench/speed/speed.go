@@ -48,7 +48,7 @@ func (p *Plan) Check() error {
 
 // Run carries the plan out, after Build.
 func (p *Plan) Run(ctx context.Context) (results *Results, err error) {
-	if p.cpus, err = choosePlacement(); err != nil {
+	if p.cpus, err = choosePlacement(!slices.ContainsFunc(p.Loads, func(load Load) bool { return !load.oneCPU })); err != nil {
 		return nil, err
 	}
 	results = &Results{samples: map[cell][]float64{}}

@@ -17,29 +17,33 @@ type Subject string
 const (
 	NoQueue Subject = "none"
 	TBF     Subject = "tbf"
+	CAKE    Subject = "cake"
 	CLoop   Subject = "c"
 	Library Subject = "go-nfqueue"
 	Ceiling Subject = "ceiling"
 	Virtual Subject = "virtual"
 	Shape   Subject = "shape"
 	Rewrite Subject = "rewrite"
+	BPF     Subject = "bpf"
 )
 
 // Subjects lists them all, in the table's order.
-var Subjects = []Subject{NoQueue, TBF, Library, CLoop, Ceiling, Virtual, Shape, Rewrite}
+var Subjects = []Subject{NoQueue, TBF, CAKE, Library, CLoop, Ceiling, Virtual, Shape, Rewrite, BPF}
 
 var titles = map[Subject]string{
 	NoQueue: "No queue",
 	TBF:     "tc tbf",
+	CAKE:    "CAKE",
 	Library: "go-nfqueue, accept all",
 	CLoop:   "C, accept all",
 	Ceiling: "Ceiling: aqmd's reader, accept all",
 	Virtual: "**aqmd `virtual`**",
 	Shape:   "**aqmd `shape`**",
 	Rewrite: "aqmd `virtual`, `ce = \"rewrite\"`",
+	BPF:     "**aqmd `virtual`, `datapath = \"bpf\"`**",
 }
 
-var daemonFlags = map[Subject][]string{Virtual: nil, Shape: {"--mode", "shape"}, Rewrite: {"--ce", "rewrite"}}
+var daemonFlags = map[Subject][]string{Virtual: nil, Shape: {"--mode", "shape"}, Rewrite: {"--ce", "rewrite"}, BPF: {"--datapath", "bpf"}}
 
 // A rig is a testbed with one subject on its router.
 type rig struct {
@@ -59,6 +63,11 @@ func (r *rig) start(ctx context.Context, programs programs, subject Subject, rat
 	case TBF:
 		r.judged = r.forwarded
 		return r.Router.SetBottleneck(testbed.WAN, testbed.Bottleneck{Rate: min(rate, testbed.MaxRate), Buffer: 5 * time.Millisecond})
+	case CAKE:
+		r.judged = r.forwarded
+		_, err := r.Router.Run(ctx, "tc", "qdisc", "add", "dev", testbed.WAN, "root", "cake",
+			"bandwidth", fmt.Sprintf("%.0fbit", min(rate, testbed.MaxRate)), "besteffort", "nat", "dual-srchost")
+		return err
 	case CLoop:
 		return r.startPeer(exec.CommandContext(ctx, programs.cPeer))
 	case Library:
