@@ -93,6 +93,10 @@ func newAVQ(link Link, params Params) *avq {
 }
 
 func (a *avq) SetLink(link Link) {
+	if a.tuner.enabled && a.link.Capacity > 0 {
+		// Left to α, the virtual capacity would take seconds to follow a rate that moves.
+		a.virtualCapacity *= link.Capacity / a.link.Capacity
+	}
 	a.link = link
 	a.retune()
 	a.virtualCapacity = min(a.virtualCapacity, a.link.Capacity)
