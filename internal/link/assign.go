@@ -23,8 +23,9 @@ type conduct struct {
 	unanswered time.Duration // when it got its first mark since its last CWR; 0 if none
 	prompt     bool          // that CWR came within promptAnswer
 
-	timeouts int8 // that may still be doubled; 0 unless its last packet was dropped
-	policer  ratemeter.Bucket
+	timeouts    int8 // that may still be doubled; 0 unless its last packet was dropped
+	policer     ratemeter.Bucket
+	shrugsUntil time.Duration // it has been seen to ignore drops
 	rigidity
 }
 
@@ -71,7 +72,7 @@ func (a *assigner) verdict(p *passage, n *need, full bool) (Verdict, cause) {
 	}
 	timeouts := p.flow.timeouts
 	p.flow.timeouts = 0
-	if n.unheeded && a.polices {
+	if a.polices && (n.unheeded || p.now < p.flow.shrugsUntil) {
 		if verdict, policed := a.police(p); policed {
 			return verdict, byGuard
 		}

@@ -28,6 +28,16 @@ func (a *assigner) police(p *passage) (verdict Verdict, policed bool) {
 	return Accept, true
 }
 
+// lose notes a drop, and whether the flow is sending faster than a TCP that heeds such losses could.
+func (a *assigner) lose(p *passage) {
+	flow := p.flow
+	flow.lost += p.bytes * lastingWeight
+	loss, packets := flow.lost/flow.lasting, flow.lasting/a.link.Packet
+	if loss > shrugged && loss*packets*packets > heedingPackets*heedingPackets {
+		flow.shrugsUntil = p.now + shrugMemory
+	}
+}
+
 // rigidity finds out whether a download keeps its rate whatever it loses, as IPTV does.
 type rigidity struct {
 	losingSince time.Duration // hopeless of its packets; 0 if it is not

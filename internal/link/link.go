@@ -171,6 +171,7 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 
 	load := p.bytes
 	if verdict == Drop {
+		l.assign.lose(p)
 		load *= l.config.droppedLoad()
 		l.shares.refund(p, p.bytes-load)
 		l.queue.occupy(p.now, load)

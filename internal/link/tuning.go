@@ -56,6 +56,12 @@ const (
 	doublings = 2
 	// A deaf download is policed if it gets nearShare of its share (video in bursts).
 	nearShare = 0.75
+	// A moving rate empties the queue before marks can be seen to fail, so a download is also policed for shrugMemory
+	// once it loses shrugged of its packets and sends over heedingPackets/√loss a second, which is TCP's limit on
+	// a path of 12 ms (BBR under an automatic rate).
+	shrugged       = 0.04
+	heedingPackets = 100
+	shrugMemory    = 10 * time.Second
 	// Under fastPackets a second, a flow that seems deaf may just be at TCP's least window (32 downloads).
 	fastPackets = 150
 

@@ -29,6 +29,7 @@ var fading = func() (kept [8 * lastingMemory / tick]fade) {
 type usage struct {
 	recent, lasting float64 // over roundTrip and over lastingMemory
 	drawn           float64 // the part of lasting on which signals fell due
+	lost            float64 // and the part that was dropped
 	aged            int64   // the tick of its last packet
 
 	// For a host or a class: sums over the recent bytes of u and of u², where u
@@ -49,6 +50,7 @@ func (u *usage) age(now int64) {
 	u.recent *= kept.recent
 	u.lasting *= kept.lasting
 	u.drawn *= kept.lasting
+	u.lost *= kept.lasting
 	u.rates *= kept.recent
 	u.squares *= kept.recent
 	if u.lasting < u.previous {
