@@ -55,6 +55,10 @@ func addTunnelEnd(ns *Namespace, number int, local, remote, inner netip.Addr) er
 	if err := ns.Netlink.LinkAdd(tunnel); err != nil {
 		return fmt.Errorf("add a tunnel (kernel module vxlan) to the %s: %w", ns.Name, err)
 	}
+	// A wire carries finished checksums. Over veth the inner one would be left open, and NAT then spoils the outer.
+	if err := ns.Do(func() error { return disableOffloads(tunnel.Name, unix.ETHTOOL_STXCSUM) }); err != nil {
+		return fmt.Errorf("turn the tunnel's checksum offload off: %w", err)
+	}
 	return ns.Netlink.AddrAdd(tunnel, &netlink.Addr{IPNet: inSubnet(inner), Flags: unix.IFA_F_NODAD})
 }
 

@@ -93,7 +93,7 @@ func (tb *Testbed) configure(p, peer port) error {
 		return err
 	}
 	if tb.topology.NoOffloads {
-		if err := p.ns.Do(func() error { return disableOffloads(p.name) }); err != nil {
+		if err := p.ns.Do(func() error { return disableOffloads(p.name, unix.ETHTOOL_STSO, unix.ETHTOOL_SGSO, unix.ETHTOOL_SGRO) }); err != nil {
 			return fmt.Errorf("turn offloads off: %w", err)
 		}
 	}
@@ -216,14 +216,14 @@ func (tb *Testbed) ModemQueue(down bool) (Queue, error) {
 	return Queue{}, nil
 }
 
-// disableOffloads does what `ethtool -K name tso off gso off gro off` does.
-func disableOffloads(name string) error {
+// disableOffloads does what `ethtool -K name OFFLOAD off` does.
+func disableOffloads(name string, commands ...uint32) error {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
 	defer unix.Close(fd)
-	for _, command := range []uint32{unix.ETHTOOL_STSO, unix.ETHTOOL_SGSO, unix.ETHTOOL_SGRO} {
+	for _, command := range commands {
 		request := struct {
 			name  [unix.IFNAMSIZ]byte
 			value *[2]uint32
