@@ -2,12 +2,12 @@ package autorate
 
 import (
 	"cmp"
-	"math"
 	"time"
 )
 
 // A view is what one step knows of a direction.
 type view struct {
+	direction    Direction
 	now, elapsed time.Duration
 	reading           // the latest; not valid once stale
 	fresh        bool // it is this step's
@@ -24,32 +24,27 @@ const (
 	drained            // the line is empty
 )
 
-// control follows the line. Rates are in bytes a second.
+// control follows the line: it drains a queue, and raises the rate while there is none. Rates are in bytes a second.
 type control struct {
 	least, most float64
+	rate        float64
+	belief
+	temper temper
 
-	rate     float64
-	found    bool
-	capacity float64 // as last measured
-	usual    float64 // over the last few seconds
-	unrest   float64 // how far apart those two have lately been, as a ratio's logarithm
+	draining           bool
+	drainBegan, learnt time.Duration
+	before             belief // the present queue
+	plateau            plateau
 
-	draining bool
-	clear    time.Duration // for how long the link has been full and the line empty
-	lastFull time.Duration
-	plateau  plateau
-	before   belief // the present queue
+	clear              time.Duration // for how long the link has been full and the line empty
+	lastFull, rinseDue time.Duration
 
 	// What was believed before a single peer's word lowered the rate.
 	unseconded      belief
 	unsecondedUntil time.Duration
+	witness         *doubt
 
 	sounding sounding
-}
-
-type belief struct {
-	found           bool
-	capacity, usual float64
 }
 
 func (c *control) configure(s Settings, keep bool) {
@@ -57,17 +52,15 @@ func (c *control) configure(s Settings, keep bool) {
 	c.least = min(cmp.Or(s.Min, Lowest)/8, c.most)
 	if !keep || !c.found {
 		*c = control{least: c.least, most: c.most}
-		c.adopt(belief{s.Rate > 0, s.Rate / 8, s.Rate / 8})
+		c.adopt(beliefIn(s.Rate / 8))
 	}
 	c.rate = c.bound(c.rate)
 }
 
 func (c *control) bound(rate float64) float64 { return min(max(rate, c.least), c.most) }
 
-func (c *control) belief() belief { return belief{c.found, c.capacity, c.usual} }
-
 func (c *control) adopt(b belief) {
-	c.found, c.capacity, c.usual, c.draining, c.clear = b.found, b.capacity, b.usual, false, 0
+	c.belief, c.draining, c.clear = b, false, 0
 	if c.rate = c.most; b.found {
 		c.rate = c.bound(b.capacity)
 	}
@@ -77,13 +70,15 @@ func (c *control) step(v *view) finding {
 	if v.load.rate >= busyShare*c.rate {
 		c.lastFull = v.now
 	}
-	if c.sounding.active {
-		return c.sound(v)
+	if v.valid {
+		c.temper.suffer(v.elapsed, v.queue)
 	}
 	switch {
+	case c.sounding.active:
+		return c.sound(v)
 	case !v.valid:
-		c.settle()
-	case v.refutes && v.now < c.unsecondedUntil && c.fellAlone():
+		c.settle(v.now)
+	case c.doubtful(v.now) && c.witness.proven:
 		c.adopt(c.unseconded)
 		c.unsecondedUntil = 0
 	case v.meter.rate > 0 && (c.draining || c.convinced(v)):
@@ -91,32 +86,33 @@ func (c *control) step(v *view) finding {
 	case c.sounding.begins(v, c):
 		c.rate = c.bound(soundingShare * c.sounding.load)
 	case v.meter.count == 0:
-		c.settle()
+		c.settle(v.now)
 		c.raise(v)
 	}
 	return nothingNew
 }
 
-// fellAlone reports whether a single peer's word has lowered the rate by much.
-func (c *control) fellAlone() bool {
-	return !c.unseconded.found || c.capacity < unsecondedShare*c.unseconded.capacity
+// doubtful reports whether a single peer's word has lately lowered the rate by much.
+func (c *control) doubtful(now time.Duration) bool {
+	return now < c.unsecondedUntil && (!c.unseconded.found || c.capacity < unsecondedShare*c.unseconded.capacity)
 }
 
 // convinced reports whether a queue is reason to cut. One under a light load seldom is the line's.
 func (c *control) convinced(v *view) bool {
+	standing := v.queue - v.burst
 	if c.found && v.now-c.lastFull < fullMemory {
-		return v.queue > tolerated+time.Duration(c.unrest*float64(unrestTolerance))
+		return standing > c.temper.tolerance()
 	}
-	large := v.queue > max(surprisingQueue, sendingTime(surprisingPackets*fullPacket, v.meter.rate))
+	large := standing > max(surprisingQueue, sendingTime(surprisingPackets*fullPacket, v.meter.rate))
 	return large && (!c.found || v.now-v.meter.since > surprisingTime)
 }
 
-// drain sets the rate under what the line delivers, by more the longer its queue is.
+// drain sets the rate under the line's capacity, by more the longer its queue is.
 func (c *control) drain(v *view) finding {
 	if !c.draining {
-		c.draining, c.before = true, c.belief()
-		if v.now >= c.unsecondedUntil {
-			c.unseconded, c.unsecondedUntil = c.before, v.now+unsecondedTime
+		c.draining, c.before, c.drainBegan, c.learnt = true, c.belief, v.now, v.now-step
+		if witness := &v.witness.doubts[v.kind]; v.now >= c.unsecondedUntil || witness != c.witness {
+			c.unseconded, c.unsecondedUntil, c.witness = c.before, v.now+unsecondedTime, witness
 		}
 	}
 	if !v.fresh {
@@ -129,41 +125,37 @@ func (c *control) drain(v *view) finding {
 		c.adopt(c.before)
 		return longerPath
 	}
-	c.capacity, c.clear = v.meter.rate, 0
-	if !c.found {
-		c.found, c.usual = true, c.capacity
+	if !c.before.found {
+		c.belief = beliefIn(v.meter.rate)
 	}
-	c.learn(v, c.capacity)
-	c.rate = c.bound(c.capacity * max(deepestCut, 1-float64(v.queue)/float64(drainTime)))
+	elapsed := min(v.now-c.learnt, staleReading)
+	c.learnt, c.clear = v.now, time.Duration(float64(c.clear)*fade(elapsed, clearMemory))
+	c.temper.compare(elapsed, v.meter, c.capacity)
+	c.measured(elapsed, v.now-c.drainBegan, v.meter.rate)
+	c.rate = c.bound(c.capacity * max(deepestCut, c.temper.aim()-float64(v.queue)/float64(drainTimes[v.direction])))
 	return nothingNew
 }
 
-func (c *control) learn(v *view, carried float64) {
-	weight := 1 - fade(v.elapsed, usualMemory)
-	c.unrest += (min(math.Abs(math.Log(carried/c.usual)), 1) - c.unrest) * weight
-	c.usual += (carried - c.usual) * weight
-}
-
 // settle ends a drain.
-func (c *control) settle() {
-	if c.draining {
-		c.draining, c.rate = false, c.bound(max(c.rate, resumeShare*c.capacity))
+func (c *control) settle(now time.Duration) {
+	if !c.draining {
+		return
+	}
+	c.draining, c.rate = false, c.bound(max(c.rate, c.temper.aim()*c.capacity))
+	// The bases creep up with a queue that never empties, so now and then it is drained past what they show.
+	if now >= c.rinseDue {
+		c.rate, c.rinseDue = c.bound(rinseShare*c.rate), now+rinseGap
 	}
 }
 
 // raise looks for more while the link is what limits the traffic: gently at first, and fast up to what is usual.
 func (c *control) raise(v *view) {
-	if !c.found || v.trust == sinking || v.load.rate < limitingShare*c.rate && v.now-v.load.signalled > loadMemory {
+	if !c.found || v.trust == sinking || v.load.rate < limitingShare*c.rate && v.now-v.load.signalled > signalMemory {
 		return
 	}
 	c.clear += v.elapsed
-	growth := firstGrowth + unrestGrowth*c.unrest + acceleration*c.clear.Seconds()*c.clear.Seconds()
-	if c.rate < c.usual {
-		growth += returnGrowth * (1 - c.rate/c.usual)
-	}
-	c.rate = c.bound(max(c.rate, min(c.rate*(1+min(growth, fastestGrowth)*v.elapsed.Seconds()), widestLead*v.load.rate)))
-	if v.load.rate > c.capacity {
-		c.capacity = v.load.rate
-	}
-	c.learn(v, c.capacity)
+	growth := c.temper.growth(c.clear, max(0, 1-c.rate/c.usual))
+	c.rate = c.bound(max(c.rate, min(c.rate*(1+growth*v.elapsed.Seconds()), widestLead*v.load.rate)))
+	c.carried(v.elapsed, provenShare*v.load.rate-fullPacket/loadMemory.Seconds())
+	c.temper.calm(v.elapsed)
 }

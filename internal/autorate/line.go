@@ -5,7 +5,8 @@
 //	poll.go                      the peers' queues become the line's
 //	line.go                      which direction has that queue?
 //	meter.go                     what the line delivers while it has one is its capacity
-//	control.go, overrun.go       a rate that follows it, or a verdict on a fixed one
+//	belief.go, control.go        a rate that follows that
+//	overrun.go                   or a verdict on a fixed one
 //	probes.go                    when to ask a peer, and which
 //
 // The package does no I/O, reads no clock and allocates nothing after NewLine. Times count from any
@@ -145,21 +146,22 @@ func (l *Line) See(at time.Duration, d Direction, sample *packet.Sample) {
 		return
 	}
 	flow := peer.flow(at, sample)
-	switch {
-	case flow == nil:
-	case d == Up:
-		flow.depart(at, sample)
-	case peer.arrive(at, flow, sample, l.calm(at, sample.SYN)) && !sample.SYN:
+	if flow == nil {
+		return
+	}
+	flow.opened = flow.opened || sample.SYN
+	if calm := l.calm(at, d, flow.opened); d == Up {
+		flow.depart(at, sample, calm)
+	} else if peer.arrive(at, flow, sample, calm) && !sample.SYN {
 		l.peers.acknowledged = at
 	}
 }
 
-// calm says what a packet that arrives now can be taken to have met.
-func (l *Line) calm(now time.Duration, handshake bool) calm {
+// calm reports whether a direction can be taken to have no queue now.
+func (l *Line) calm(now time.Duration, d Direction, newFlow bool) bool {
 	// The first packets of a flow that was already running are no sign that the line was idle before them.
-	watched := handshake || l.begun && now-l.first > loadMemory
-	down := l.oneWay.empty(now) || l.trip.empty(now) || watched && l.sides[Down].quiet(now)
-	return calm{oneWay: down, roundTrip: l.trip.empty(now) || down && watched && l.sides[Up].quiet(now)}
+	watched := newFlow || l.begun && now-l.first > loadMemory
+	return l.trip.empty(now) || d == Down && l.oneWay.empty(now) || watched && l.sides[d].quiet(now)
 }
 
 func (l *Line) step(now time.Duration) {
@@ -189,12 +191,16 @@ func (l *Line) follow(now, elapsed time.Duration, d Direction, queue reading) {
 	s.load.age(now)
 	switch {
 	case queue.valid:
+		if d == Up {
+			// A receiver acknowledges the end of a burst, which waits for the rest even on an idle line.
+			queue.burst = min(queue.queue, s.load.burst(queue.at, s.capacity()))
+		}
 		s.queue, s.unproven = queue, 0
 		s.meter.add(d, &queue, &s.load)
 	case s.busy(now):
 		s.unproven += elapsed
 	}
-	view := view{now: now, elapsed: elapsed, reading: s.queue, fresh: queue.valid, load: &s.load, meter: &s.meter}
+	view := view{direction: d, now: now, elapsed: elapsed, reading: s.queue, fresh: queue.valid, load: &s.load, meter: &s.meter}
 	if view.valid = s.queue.valid && now-s.queue.taken < staleReading; !s.settings.Auto {
 		l.amend(s, s.overrun.judge(&view, s.settings.Rate/8))
 	} else {
@@ -234,6 +240,14 @@ func (s *side) rate() float64 {
 		return 8 * s.control.rate
 	}
 	return s.settings.Rate
+}
+
+// capacity is what the line is believed to carry, in bytes a second.
+func (s *side) capacity() float64 {
+	if s.settings.Auto && s.control.found {
+		return s.control.capacity
+	}
+	return s.rate() / 8
 }
 
 // fullness is the load as a part of the rate. A line not yet found may be full whenever it carries data.

@@ -61,11 +61,27 @@ func (l *load) totalAt(at time.Duration) float64 {
 	for i := l.points - 1; i >= max(0, l.points-historyPoints) && at < laterAt; i-- {
 		point := &l.history[i%historyPoints]
 		if point.at <= at {
-			return point.total + (later-point.total)*float64(at-point.at)/float64(laterAt-point.at)
+			// A packet after a silence makes a point, so what follows a point follows it closely.
+			return point.total + (later-point.total)*min(1, float64(at-point.at)/float64(min(laterAt-point.at, SteeringGap)))
 		}
 		laterAt, later = point.at, point.total
 	}
 	return later
+}
+
+// burst is the queue that the traffic just before a time would have built on a line of this capacity.
+func (l *load) burst(at time.Duration, capacity float64) (queue time.Duration) {
+	total := l.totalAt(at)
+	for i := l.points - 1; i >= max(0, l.points-historyPoints); i-- {
+		point := &l.history[i%historyPoints]
+		if at-point.at > burstTime {
+			break
+		}
+		if point.at < at {
+			queue = max(queue, sendingTime(total-point.total, capacity)-(at-point.at))
+		}
+	}
+	return queue
 }
 
 func (l *load) weigh(length int) {

@@ -10,8 +10,9 @@ type meter struct {
 	exits [meterPoints]exit // of the present queue, newest first
 	count int
 
-	since time.Duration // when that queue was first seen
-	rate  float64       // bytes a second; 0 unless the queue has stood long enough to tell
+	since    time.Duration // when that queue was first seen
+	rate     float64       // bytes a second; 0 unless the queue has stood long enough to tell
+	rounding float64       // the part by which counting whole packets may have put it off
 }
 
 type exit struct {
@@ -26,7 +27,7 @@ func (m *meter) add(d Direction, r *reading, load *load) {
 	if d == Up {
 		out.at += r.queue
 	}
-	if r.queue < standingQueue+sendingTime(standingPackets*fullPacket, max(load.rate, Lowest/8)) {
+	if r.queue-r.burst < standingQueue+sendingTime(fullPacket/6, max(load.rate, Lowest/8)) {
 		m.reset()
 		return
 	}
@@ -45,7 +46,8 @@ func (m *meter) add(d Direction, r *reading, load *load) {
 		if span < shortestSpan || bytes < fewestPackets*fullPacket {
 			continue
 		}
-		if m.rate = bytes / span.Seconds(); span >= longestSpan && bytes >= amplePackets*fullPacket {
+		m.rate, m.rounding = bytes/span.Seconds(), fullPacket/bytes
+		if bytes >= amplePackets*fullPacket {
 			return
 		}
 	}

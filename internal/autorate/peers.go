@@ -103,14 +103,15 @@ func (p *peer) flow(now time.Duration, s *packet.Sample) *flow {
 }
 
 // arrive reports whether the packet ended a round trip.
-func (p *peer) arrive(now time.Duration, f *flow, s *packet.Sample, calm calm) (timed bool) {
+func (p *peer) arrive(now time.Duration, f *flow, s *packet.Sample, calm bool) (timed bool) {
 	if s.Stamped {
-		f.readClock(now, s.Stamp, calm[oneWay])
+		f.readClock(now, s.Stamp, calm)
 	}
 	left, timed := f.acknowledge(now, s)
 	if timed {
-		if f.tracks[roundTrip].add(now, left, now-left, calm[roundTrip]); s.SYN {
-			p.handshakes.add(now, left, now-left, calm[roundTrip])
+		trip := low{delay: f.trip, at: left.at, samples: 1}
+		if f.tracks[roundTrip].add(now, trip, calm && left.calm); s.SYN {
+			p.handshakes.add(now, trip, calm && left.calm)
 		}
 	}
 	return timed

@@ -10,13 +10,17 @@ type reading struct {
 	queue time.Duration
 	at    time.Duration // when the packet that showed it passed the router
 	taken time.Duration
+	burst time.Duration // the part of the queue that does not stand
 
+	witness  *peer
 	seconded bool // another peer sees as much
-	refutes  bool // a peer's long queue has turned out to be its own
 }
 
 // A doubt is held against a peer that reports more queue than others do.
-type doubt struct{ since, until time.Duration }
+type doubt struct {
+	since, until time.Duration
+	proven       bool // its queue is its own
+}
 
 // A poll finds the line's queue from one kind of track. The line delays everybody,
 // so what only some peers see lies elsewhere.
@@ -25,6 +29,7 @@ type poll struct {
 	last  reading
 	heard [trusts]time.Duration // until when a track of each trust is expected to speak again
 	votes [mostPeers]vote
+	steps [enoughSamples]low // the latest that had samples, newest first
 }
 
 type vote struct {
@@ -36,28 +41,42 @@ type vote struct {
 func (p *poll) take(now time.Duration, peers *peers) reading {
 	votes := p.gather(now, peers)
 	var lowest, second *vote
-	count := 0
+	believed, samples := false, 0
 	for i := range votes {
 		v := &votes[i]
-		if now < v.peer.doubts[p.kind].until && v.delay >= emptyQueue && len(votes) == 1 {
-			continue
-		}
-		if count++; lowest == nil || v.delay < lowest.delay {
+		believed = believed || now >= v.peer.doubts[p.kind].until || v.delay < emptyQueue
+		if samples += v.samples; lowest == nil || v.delay < lowest.delay {
 			lowest, second = v, lowest
 		} else if second == nil || v.delay < second.delay {
 			second = v
 		}
 	}
-	if count == 0 {
+	if !believed {
 		return reading{}
 	}
 	chosen := lowest
-	if count > 2 && now >= second.peer.doubts[p.kind].until {
+	if len(votes) > 2 && now >= second.peer.doubts[p.kind].until {
 		chosen = second // one peer in several may have a lane of its own, or a false clock
 	}
-	p.last = reading{valid: true, kind: p.kind, trust: chosen.trust, queue: chosen.delay, at: chosen.at, taken: now}
-	p.compare(now, votes, chosen)
+	seconded := p.compare(now, votes, chosen)
+	least := p.confirm(low{chosen.delay, chosen.at, samples})
+	if least.samples < enoughSamples && least.delay >= emptyQueue {
+		return reading{}
+	}
+	p.last = reading{valid: true, kind: p.kind, trust: chosen.trust, queue: least.delay, at: least.at, taken: now, witness: chosen.peer, seconded: seconded}
 	return p.last
+}
+
+// confirm adds earlier steps to one with few samples, as any one acknowledgement may have been held back.
+func (p *poll) confirm(latest low) (least low) {
+	copy(p.steps[1:], p.steps[:])
+	p.steps[0] = latest
+	for _, earlier := range p.steps {
+		if least.samples < enoughSamples && latest.at-earlier.at < shownReading {
+			least.merge(earlier)
+		}
+	}
+	return least
 }
 
 // gather returns the peers' votes of the best trust to be had.
@@ -71,14 +90,16 @@ func (p *poll) gather(now time.Duration, peers *peers) []vote {
 		best := vote{peer: peer}
 		peer.tracks(p.kind, func(t *track) {
 			low := t.take()
-			if !low.valid {
+			if low.samples == 0 {
 				return
 			}
-			if trust := t.trust(now); !best.valid || trust > best.trust || trust == best.trust && low.delay < best.delay {
+			if trust := t.trust(now); best.samples == 0 || trust > best.trust {
 				best.low, best.trust = low, trust
+			} else if trust == best.trust {
+				best.merge(low)
 			}
 		})
-		if best.valid {
+		if best.samples > 0 {
 			votes, p.heard[best.trust] = append(votes, best), now+staleReading
 		}
 	}
@@ -96,21 +117,22 @@ func (p *poll) gather(now time.Duration, peers *peers) []vote {
 }
 
 // compare doubts the peers that see far more than the chosen one, and clears the others.
-func (p *poll) compare(now time.Duration, votes []vote, chosen *vote) {
+func (p *poll) compare(now time.Duration, votes []vote, chosen *vote) (seconded bool) {
 	for i := range votes {
 		v := &votes[i]
 		doubt := &v.peer.doubts[p.kind]
 		if v.delay <= chosen.delay+chosen.delay/2+disagreement {
-			doubt.until = 0
-			p.last.seconded = p.last.seconded || v != chosen
+			doubt.until, doubt.proven = 0, false
+			seconded = seconded || v != chosen
 			continue
 		}
 		if now >= doubt.until {
 			doubt.since = now
 		}
 		doubt.until = now + doubtTime
-		p.last.refutes = p.last.refutes || chosen.trust == calibrated && now-doubt.since >= refutation
+		doubt.proven = chosen.trust == calibrated && now-doubt.since >= refutation
 	}
+	return seconded
 }
 
 // sound reports whether the poll has a reading that is fresh and can be believed.

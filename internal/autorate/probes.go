@@ -51,7 +51,7 @@ func (l *Line) probeGap(now time.Duration, d Direction) time.Duration {
 	if d == Up || !passive.sound(now) {
 		passive = &l.trip
 	}
-	alone := now < s.control.unsecondedUntil && s.control.unseconded.found && s.control.fellAlone() && l.peers.active(now) > 1
+	alone := s.control.doubtful(now) && s.control.unseconded.found && l.peers.active(now) > 1
 	switch fullness := s.fullness(now); {
 	case passive.sound(now) && (passive == &l.oneWay || now-l.peers.acknowledged < lacking) && !alone:
 		return never
@@ -100,7 +100,8 @@ func (l *Line) choose(now time.Duration) (netip.Addr, *peer) {
 func (l *Line) Reply(address netip.Addr, sent, received time.Duration) {
 	if peer := l.peers.lookup(address); peer != nil && sent < received && received-sent < longestQueue {
 		peer.asked, peer.heard = asked{}, received
-		peer.echoes.add(received, sent, received-sent, l.calm(received, false)[roundTrip])
+		calm := l.calm(received, Up, false) && l.calm(received, Down, false)
+		peer.echoes.add(received, low{delay: received - sent, at: sent, samples: enoughSamples}, calm)
 	}
 }
 

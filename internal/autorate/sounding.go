@@ -1,6 +1,9 @@
 package autorate
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // A sounding empties the line once, when no witness has ever seen it empty and so none can tell a standing queue.
 type sounding struct {
@@ -9,7 +12,7 @@ type sounding struct {
 	wanted       time.Duration // for how long
 	load         float64       // bytes a second when it began
 	fellAt       time.Duration
-	fell         bool
+	sank         time.Duration // for how long the delay has been falling
 }
 
 func (s *sounding) begins(v *view, c *control) bool {
@@ -17,6 +20,9 @@ func (s *sounding) begins(v *view, c *control) bool {
 	if v.trust == calibrated || !loaded || v.now < s.again {
 		s.wanted = 0
 		return false
+	}
+	if s.wanted == 0 || math.Abs(v.load.rate-s.load) > steadyLoad*s.load { // as it would be through a full buffer
+		s.wanted, s.load = 0, v.load.rate
 	}
 	if s.wanted += v.elapsed; s.wanted < soundingWait {
 		return false
@@ -29,16 +35,16 @@ func (s *sounding) begins(v *view, c *control) bool {
 func (c *control) sound(v *view) finding {
 	s := &c.sounding
 	if v.valid && v.trust == sinking {
-		s.fellAt, s.fell = max(s.fellAt, v.now), true
+		s.fellAt, s.sank = max(s.fellAt, v.now), s.sank+v.elapsed
 	}
 	if v.now <= s.fellAt+step && v.now-s.began < longestSounding {
 		return nothingNew
 	}
 	s.active = false
-	if s.fell {
-		c.adopt(belief{true, s.load, s.load})
+	if s.sank > sinkTime+2*step { // more than once
+		c.adopt(beliefIn(s.load))
 	} else {
-		c.adopt(c.belief())
+		c.adopt(c.belief)
 	}
 	return drained
 }

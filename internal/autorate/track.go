@@ -11,9 +11,6 @@ const (
 	kinds
 )
 
-// calm says for each kind of delay whether the line is believed to add nothing to it now.
-type calm [kinds]bool
-
 // A trust is how much a track's word counts. A poll hears only the best that it can get.
 type trust uint8
 
@@ -38,12 +35,21 @@ type track struct {
 
 // A low is the least delay of a step.
 type low struct {
-	delay time.Duration
-	at    time.Duration // when its packet passed the router
-	valid bool
+	delay   time.Duration
+	at      time.Duration // when its packet passed the router
+	samples int           // 0 if there is none
 }
 
-func (t *track) add(now, at, delay time.Duration, calm bool) {
+func (l *low) merge(other low) {
+	if other.samples > 0 && (l.samples == 0 || other.delay <= l.delay) {
+		l.delay, l.at = other.delay, other.at
+	}
+	l.samples += other.samples
+}
+
+// add takes a sample. With calm, the line is believed to have added nothing to it.
+func (t *track) add(now time.Duration, sample low, calm bool) {
+	delay := sample.delay
 	if !t.begun {
 		t.base, t.ledge, t.heard, t.begun = delay, delay, now, true
 	}
@@ -56,9 +62,7 @@ func (t *track) add(now, at, delay time.Duration, calm bool) {
 		t.fall(now)
 	}
 	t.sawEmpty = t.sawEmpty || calm
-	if !t.lows[0].valid || delay <= t.lows[0].delay {
-		t.lows[0] = low{delay, at, true}
-	}
+	t.lows[0].merge(sample)
 }
 
 func (t *track) fall(now time.Duration) {
@@ -81,8 +85,8 @@ func (t *track) trust(now time.Duration) trust {
 // take ends a step. If that had a sample, it returns the least queue of the last two.
 func (t *track) take() low {
 	least := t.lows[0]
-	if least.valid && t.lows[1].valid && t.lows[1].delay < least.delay {
-		least = t.lows[1]
+	if earlier := t.lows[1]; earlier.samples > 0 && earlier.delay < least.delay {
+		least.delay, least.at = earlier.delay, earlier.at
 	}
 	t.lows = [2]low{1: t.lows[0]}
 	least.delay = max(0, least.delay-t.base)
