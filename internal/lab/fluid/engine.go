@@ -100,6 +100,8 @@ func (m model) linkObstacle(s *scenario.Scenario, index int) string {
 	config := s.LinkConfig(index)
 	_, hasFluidForm := aqm.NewFluid(l.Law, config.LawLink(), l.Params)
 	switch {
+	case l.HasRouter():
+		return "a daemon that is not told the line's rate measures it from packets; use the packet engine"
 	case !hasFluidForm:
 		return l.Law.Name + " has no fluid form; use the packet engine"
 	case l.Mode != link.Shape:

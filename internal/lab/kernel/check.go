@@ -54,6 +54,9 @@ func check(s *scenario.Scenario) error {
 func checkLink(s *scenario.Scenario) error {
 	l := &s.Links[0]
 	part := fmt.Sprintf("link %q", l.Name)
+	if l.Trace != "" || l.HasRouter() {
+		return unsupported(part, "it gives the line and the daemon one rate; aqmbench autorate runs traces and automatic rates on the kernel")
+	}
 	if l.BufferStated && holdsWithoutBuffer(l) {
 		return unsupported(part, "a daemon that is given a buffer takes the papers' defaults; leave out buffer or defaults")
 	}

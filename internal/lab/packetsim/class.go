@@ -3,6 +3,7 @@ package packetsim
 import (
 	"hash/fnv"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -18,12 +19,14 @@ const (
 
 // A class starts the flows of a scenario's class and carries their acknowledgements.
 type class struct {
-	sim      *simulation
-	settings *scenario.Class
-	route    []*port // out, and then back
-	outward  int     // how many of those carry data
-	host     uint64
-	returns  *pipe
+	sim       *simulation
+	settings  *scenario.Class
+	route     []*port // out, and then back
+	outward   int     // how many of those carry data
+	host      uint64
+	server    netip.Addr
+	listeners []*router // upstream, and with no router on the way back to see the acknowledgements
+	returns   *pipe
 	// The class's own stream, so that every law of a sweep meets the same arrivals.
 	random *rand.Rand
 
@@ -44,7 +47,13 @@ func newClass(sim *simulation, index int) *class {
 	for _, hop := range slices.Concat(settings.Path, settings.Return) {
 		c.route = append(c.route, sim.ports[hop])
 	}
-	c.returns = newPipe(sim, forward)
+	c.returns, c.server = newPipe(sim, forward), serverAddress(index)
+	for _, p := range c.route[:c.outward] {
+		sharesLine := func(back *port) bool { return back.router != nil && back.router.line == p.router.line }
+		if p.router != nil && p.toRouter == nil && !slices.ContainsFunc(c.route[c.outward:], sharesLine) {
+			c.listeners = append(c.listeners, p.router)
+		}
+	}
 
 	switch settings.Kind {
 	case scenario.Long:
@@ -140,7 +149,7 @@ func (c *class) connect(packets int64) {
 
 // sendBack starts an acknowledgement on its way, at a time that is not past.
 func (c *class) sendBack(ack *packet, at time.Duration) {
-	ack.bytes, ack.ecn = ackBytes, ecn.NotECT
+	ack.bytes, ack.ecn, ack.stamped = ackBytes, ecn.NotECT, at
 	c.returns.put(ack, at+c.settings.RTT)
 }
 
@@ -150,6 +159,9 @@ func forward(p *packet) {
 	if route := f.class.route; p.hop < len(route) {
 		route[p.hop].arrive(p)
 		return
+	}
+	for _, r := range f.class.listeners {
+		r.overhear(p)
 	}
 	if !f.closed() {
 		f.connection.acknowledged(p)

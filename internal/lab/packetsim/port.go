@@ -19,6 +19,8 @@ type port struct {
 	// In shape mode the law runs in the queue. In the other modes it runs in the
 	// gate, which holds nothing, and the queue is the modem's plain buffer.
 	gate, queue *link.Link
+	router      *router     // nil unless the daemon stands apart; then there is no gate
+	toRouter    *pipe       // nil unless it stands behind the line
 	offered     link.Packet // reused, since it escapes into the link
 	wakeAt      time.Duration
 	wake        func()
@@ -47,7 +49,13 @@ func newPort(sim *simulation, index int) *port {
 
 	config := sim.scenario.LinkConfig(index)
 	config.Params = config.Params.WithoutMargin()
-	if settings.Mode != link.Shape {
+	switch {
+	case settings.HasRouter():
+		if p.router = newRouter(p, config); settings.Downstream {
+			p.toRouter = newPipe(sim, p.router.arrive)
+		}
+		config = modemConfig(settings, sim.scenario.Packet)
+	case settings.Mode != link.Shape:
 		p.gate = link.New(config)
 		config = modemConfig(settings, sim.scenario.Packet)
 	}
@@ -98,18 +106,36 @@ func (p *port) setRate(rate float64) {
 }
 
 // lawState is the values of the law's gauges.
-func (p *port) lawState() []float64 { return cmp.Or(p.gate, p.queue).Snapshot(p.sim.now).Law }
+func (p *port) lawState() []float64 {
+	if p.router != nil {
+		return p.router.state()
+	}
+	return cmp.Or(p.gate, p.queue).Snapshot(p.sim.now).Law
+}
 
 func (p *port) arrive(pkt *packet) {
-	now := p.sim.now
-	p.totals.arrivals++
-	pkt.arrived = now
+	if p.router != nil && p.toRouter == nil {
+		p.router.arrive(pkt)
+	} else {
+		p.enqueue(pkt)
+	}
+}
+
+// offer describes a packet to a link.
+func (p *port) offer(pkt *packet) *link.Packet {
 	offered := &p.offered
 	offered.ID, offered.Bytes, offered.ECN, offered.CWR = pkt.id, pkt.bytes, pkt.ecn, pkt.reduced
 	offered.Flow, offered.Host, offered.Class = pkt.flow.hash, pkt.flow.class.host, pkt.flow.class.settings.Priority
 	if pkt.returning() {
 		offered.Flow = ^offered.Flow
 	}
+	return offered
+}
+
+func (p *port) enqueue(pkt *packet) {
+	now, offered := p.sim.now, p.offer(pkt)
+	p.totals.arrivals++
+	pkt.arrived = now
 	if p.gate != nil && !p.survives(pkt, p.gate.Arrive(now, offered)) {
 		return
 	}
@@ -199,6 +225,15 @@ func (p *port) transmit(pkt *packet) {
 		return
 	}
 	done := now + time.Duration(float64(pkt.bytes)*p.nanosPerByte)
+	if p.toRouter != nil {
+		p.toRouter.put(pkt, done)
+	} else {
+		p.handOn(pkt, done)
+	}
+}
+
+// handOn takes a packet to what comes next on its route.
+func (p *port) handOn(pkt *packet, done time.Duration) {
 	if pkt.hop++; pkt.hop == pkt.flow.class.outward {
 		pkt.flow.deliver(pkt, done)
 	} else {

@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"aqmd/internal/autorate"
 	"aqmd/internal/ecn"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/scenario"
@@ -34,6 +35,7 @@ type packet struct {
 	bytes   int
 	hop     int // index in the class's route
 	sent    time.Duration
+	stamped time.Duration // when it, or its acknowledgement, left its sender
 	arrived time.Duration // at its present queue
 	waited  time.Duration // in all queues so far
 
@@ -47,6 +49,7 @@ type packet struct {
 	ecn     ecn.Codepoint
 	reduced bool // CWR
 	echo    bool // ECE
+	sampled bool // by the router that holds it
 }
 
 func (p *packet) returning() bool { return p.hop >= p.flow.class.outward }
@@ -62,6 +65,8 @@ type simulation struct {
 
 	ports   []*port
 	classes []*class
+	lines   []*autorate.Line
+	routers [2]int // in each direction
 
 	packets   []*packet
 	free      *packet
@@ -121,7 +126,7 @@ func (s *simulation) newPacket(f *flow, bytes int, codepoint ecn.Codepoint) *pac
 	// A literal would be built on the stack and copied, which costs a twentieth of a run.
 	id := p.id
 	*p = packet{}
-	p.id, p.flow, p.bytes, p.ecn, p.sent = id, f, bytes, codepoint, s.now
+	p.id, p.flow, p.bytes, p.ecn, p.sent, p.stamped = id, f, bytes, codepoint, s.now, s.now
 	return p
 }
 

@@ -52,11 +52,16 @@ func describeLink(l *result.Link) []string {
 	if len(settings.Changes) > 0 {
 		rate += " at first"
 	}
+	if settings.Trace != "" {
+		rate += " on average, from " + settings.Trace
+	}
 	loss := ""
 	if settings.Loss > 0 {
 		loss = share.format(settings.Loss)
 	}
 	law := words{settings.Law}
+	law.add(settings.Auto, "finds the rate")
+	law.add(settings.DaemonRate > 0, "set to "+units.DisplayRate(settings.DaemonRate))
 	law.add(settings.Mode != link.Shape, string(settings.Mode))
 	law.add(settings.Fairness != link.NoFairness, "fair by "+string(settings.Fairness))
 	law.add(settings.Guard, "guard")

@@ -58,6 +58,8 @@ func linearise(r *result.Result, index int) (_ linearised, obstacle string) {
 	// With fewer flows the queue follows their sawteeth, and not their mean.
 	const fewFlows, mostOfTheLoad, nearlyFull = 5, 0.5, 0.9
 	switch {
+	case s.Links[index].HasRouter() || s.Links[index].Trace != "":
+		return linearised{}, "the model is of a law that knows a steady rate"
 	case config.Mode == link.Observe:
 		return linearised{}, "the law only observes"
 	case config.Fairness != link.NoFairness || !config.NoGuard:

@@ -61,6 +61,12 @@ type Gauge struct {
 	Series []float64 // at the end of each step; nil if it never moved
 }
 
+// The gauges that follow the law's where the daemon is not told the line's rate.
+const (
+	RateGauge  = "rate_in_force_bytes_per_second" // 0 until an automatic rate is found
+	DelayGauge = "measured_delay_seconds"
+)
+
 // A Class holds the figures of one class, all its flows together. A nil figure
 // is one that the engine or the kind of traffic does not have.
 type Class struct {
@@ -108,6 +114,9 @@ func New(engine string, s *scenario.Scenario) *Result {
 		}
 		for _, gauge := range s.Links[i].Law.Gauges {
 			r.Links[i].State = append(r.Links[i].State, Gauge{Name: gauge.Name})
+		}
+		if s.Links[i].HasRouter() {
+			r.Links[i].State = append(r.Links[i].State, Gauge{Name: RateGauge}, Gauge{Name: DelayGauge})
 		}
 	}
 	for i := range r.Classes {

@@ -10,6 +10,9 @@ import (
 type LinkSettings struct {
 	Rate       float64           `json:"rate_bps"`
 	Changes    []RateChange      `json:"changes,omitempty"`
+	Trace      string            `json:"trace,omitempty"` // Rate is then its mean
+	Auto       bool              `json:"rate_automatic,omitempty"`
+	DaemonRate float64           `json:"daemon_rate_bps,omitempty"`
 	Buffer     string            `json:"buffer"`
 	Loss       float64           `json:"loss"`
 	Mode       link.Mode         `json:"mode"`
@@ -32,12 +35,15 @@ type RateChange struct {
 func linkSettings(s *scenario.Scenario, index int) LinkSettings {
 	l, built := &s.Links[index], s.LinkConfig(index)
 	settings := LinkSettings{
-		Rate: l.Rate, Buffer: config.FormatValue(s.BufferInForce(index)), Loss: l.Loss,
+		Rate: l.Rate, Trace: l.Trace, Auto: l.Auto, DaemonRate: l.DaemonRate,
+		Buffer: config.FormatValue(s.BufferInForce(index)), Loss: l.Loss,
 		Mode: l.Mode, Fairness: l.Fairness, Guard: l.Guard, Headroom: l.Headroom, Downstream: l.Downstream,
 		Law: l.Law.Name, Defaults: l.DefaultsInForce(), Params: map[string]string{},
 	}
-	for _, change := range l.Changes {
-		settings.Changes = append(settings.Changes, RateChange{change.At.Seconds(), change.Rate})
+	if l.Trace == "" {
+		for _, change := range l.Changes {
+			settings.Changes = append(settings.Changes, RateChange{change.At.Seconds(), change.Rate})
+		}
 	}
 	fixed, selfTuned := l.Law.InForce(built.LawLink(), l.Params)
 	settings.SelfTuned = selfTuned

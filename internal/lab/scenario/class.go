@@ -59,6 +59,7 @@ type Class struct {
 
 	// For Long and Short.
 	TCP        TCP
+	Timestamps bool // an automatic rate can read the peer's clock
 	Window     int  // the receiver's, in packets; 0 for no limit
 	SACK       bool // Reno recovers from loss as Linux does, not as ns-2. The others always do
 	DelayedACK bool

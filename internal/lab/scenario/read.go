@@ -17,13 +17,14 @@ import (
 
 // Limits of a file. An engine may have tighter ones.
 const (
-	MaxDuration = 24 * time.Hour
-	MaxLinks    = 1000
-	MaxClasses  = 5000
-	MaxFlows    = 100_000_000 // in one table
-	MaxStates   = 64          // of an MMPP source
-	MaxChanges  = 10_000      // of one link's rate
-	MaxRuns     = 1000
+	MaxDuration   = 24 * time.Hour
+	MaxLinks      = 1000
+	MaxClasses    = 5000
+	MaxFlows      = 100_000_000 // in one table
+	MaxStates     = 64          // of an MMPP source
+	MaxChanges    = 10_000      // of one link's rate
+	MaxTraceSteps = 2_000_000   // of all a file's traces, as they repeat over its duration
+	MaxRuns       = 1000
 	// MaxSeries bounds runs × (links + classes), and so the memory that results take.
 	MaxSeries = 20_000
 
@@ -35,6 +36,7 @@ const (
 	minPacket   = 64
 	maxPacket   = 65535
 	maxName     = 100
+	maxPath     = 4096
 )
 
 // Seeds replace a file's keys of the same names, as flags do. A zero field replaces nothing.
@@ -73,7 +75,11 @@ type reader struct {
 	links   []*linkTable
 	classes []classTable
 	title   string
+	folder  string // the file's, where its traces are
 	sweep   sweep
+
+	courses    map[string]course // by trace
+	traceSteps int
 
 	scenario    *Scenario
 	linkIndexes map[string]int
@@ -88,6 +94,7 @@ type classTable struct {
 
 func read(root *tomlfile.Table, name string, seeds Seeds) ([]*Scenario, error) {
 	r := &reader{root: root, title: strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))}
+	r.folder, r.courses = filepath.Dir(name), map[string]course{}
 	r.findSeeds(seeds)
 	if err := r.findTables(); err != nil {
 		return nil, err
@@ -235,13 +242,17 @@ func timeParser(least, most time.Duration) func(string) (time.Duration, error) {
 // readRate reads a required rate in bits a second.
 func (r *reader) readRate(t *tomlfile.Table) float64 {
 	t.Require("rate")
-	return tomlfile.Get(t, "rate", minRate, func(text string) (float64, error) {
+	return r.readRateOf(t, "rate")
+}
+
+func (r *reader) readRateOf(t *tomlfile.Table, key string) float64 {
+	return tomlfile.Get(t, key, minRate, func(text string) (float64, error) {
 		rate, warning, err := units.ParseRate(text)
 		if err == nil && (rate < minRate || rate > maxRate) {
 			err = fmt.Errorf("%s is out of range: allowed are %s to %s", text, units.FormatRate(minRate), units.FormatRate(maxRate))
 		}
 		if warning != "" {
-			r.scenario.Warnings = append(r.scenario.Warnings, t.Where("rate")+": "+warning)
+			r.scenario.Warnings = append(r.scenario.Warnings, t.Where(key)+": "+warning)
 		}
 		return rate, err
 	})
@@ -265,12 +276,16 @@ func (r *reader) readRateOrOutage(t *tomlfile.Table) float64 {
 }
 
 // parseName admits text that is safe to print in a table.
-func parseName(text string) (string, error) {
+func parseName(text string) (string, error) { return parseText(text, maxName) }
+
+func parsePath(text string) (string, error) { return parseText(text, maxPath) }
+
+func parseText(text string, most int) (string, error) {
 	switch {
 	case text == "":
 		return "", errors.New("it is empty")
-	case utf8.RuneCountInString(text) > maxName:
-		return "", fmt.Errorf("it is longer than the limit of %d characters", maxName)
+	case utf8.RuneCountInString(text) > most:
+		return "", fmt.Errorf("it is longer than the limit of %d characters", most)
 	case strings.ContainsFunc(text, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) }):
 		return "", fmt.Errorf("%q holds a control character", text)
 	}

@@ -14,8 +14,8 @@ import (
 
 // sweptKeys may hold a list of values to sweep.
 var sweptKeys = map[Kind][]string{
-	Long:  {"class", "count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window", "sack", "delayed_ack"},
-	Short: {"class", "arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window", "sack", "delayed_ack", "sessions", "think", "pareto"},
+	Long:  {"class", "count", "rtt", "tcp", "ecn", "start", "stop", "spread", "window", "sack", "delayed_ack", "timestamps"},
+	Short: {"class", "arrivals", "packets", "rtt", "tcp", "ecn", "start", "stop", "window", "sack", "delayed_ack", "timestamps", "sessions", "think", "pareto"},
 	UDP:   {"class", "count", "rate", "on", "off", "packet", "stages", "ecn", "start", "stop", "pareto", "fps", "keyframe", "keyframe_size", "feedback"},
 }
 
@@ -151,6 +151,7 @@ func listNames(links []Link) string {
 }
 
 func (r *reader) readTCP(t *tomlfile.Table, c *Class) {
+	c.Timestamps = t.Bool("timestamps", true)
 	c.TCP = tomlfile.Choice(t, "tcp", TCPs[0], TCPs...)
 	c.Window = t.Int("window", 0, 1, maxPackets)
 	c.DelayedACK = t.Bool("delayed_ack", false)

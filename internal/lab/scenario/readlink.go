@@ -51,7 +51,7 @@ func (r *reader) findLink(t *tomlfile.Table, name string) *linkTable {
 			l.laws = append(l.laws, law)
 		}
 	}
-	r.sweep.collect(t, l.name, "rate", "buffer", "loss", "mode", "fairness", "guard", "headroom", "defaults")
+	r.sweep.collect(t, l.name, "rate", traceKey, daemonKey, "buffer", "loss", "mode", "fairness", "guard", "headroom", "defaults")
 
 	params := t.Table("params")
 	var own []paramKey
@@ -117,20 +117,27 @@ func (r *reader) readLink(t *linkTable) {
 	r.linkIndexes[strings.ToLower(t.name)] = len(s.Links)
 
 	defaultLaw, _ := aqm.Lookup(aqm.DefaultName)
-	l := Link{
-		Name: t.name, Rate: r.readRate(t.Table), Changes: r.readChanges(t.Table),
-		Buffer: tomlfile.Get(t.Table, "buffer", defaultBuffer, parseBuffer), BufferStated: t.Has("buffer"),
-		Loss:       tomlfile.Get(t.Table, "loss", 0, fractionParser(1)),
-		Defaults:   tomlfile.Choice(t.Table, "defaults", "", PaperDefaults, DaemonDefaults),
-		Mode:       tomlfile.Choice(t.Table, "mode", link.Shape, link.Modes...),
-		Fairness:   tomlfile.Choice(t.Table, "fairness", link.NoFairness, link.Fairnesses...),
-		Guard:      t.Bool("guard", false),
-		Headroom:   tomlfile.Get(t.Table, "headroom", 0, fractionParser(0.5)),
-		Downstream: t.Bool("downstream", false),
+	l := Link{Name: t.name}
+	r.readLine(t.Table, &l)
+	mode, fairness := link.Shape, link.NoFairness
+	if l.HasRouter() {
+		mode, fairness = link.Virtual, link.PerHost
 	}
+	l.Buffer, l.BufferStated = tomlfile.Get(t.Table, "buffer", defaultBuffer, parseBuffer), t.Has("buffer")
+	l.fixBuffer(s.Packet)
+	l.Loss = tomlfile.Get(t.Table, "loss", 0, fractionParser(1))
+	l.Defaults = tomlfile.Choice(t.Table, "defaults", "", PaperDefaults, DaemonDefaults)
+	l.Mode = tomlfile.Choice(t.Table, "mode", mode, link.Modes...)
+	l.Fairness = tomlfile.Choice(t.Table, "fairness", fairness, link.Fairnesses...)
+	l.Guard = t.Bool("guard", l.HasRouter())
+	l.Headroom = tomlfile.Get(t.Table, "headroom", 0, fractionParser(0.5))
+	l.Downstream = t.Bool("downstream", false)
 	if l.Law = tomlfile.Get(t.Table, "aqm", nil, config.ParseLaw); l.Law != nil || !t.Has("aqm") {
 		l.Law = cmp.Or(l.Law, defaultLaw)
 		l.Params = r.readParams(t, l.Law)
+		if l.HasRouter() && !t.Has("headroom") {
+			l.Headroom = link.DefaultHeadroom(l.Law, l.Downstream)
+		}
 	}
 	s.Links = append(s.Links, l)
 	if l.Law != nil && t.Faults() == faults && len(r.paramErrors) == 0 {
@@ -144,7 +151,11 @@ func (r *reader) checkLink(t *tomlfile.Table, index int) {
 	if l.Law.DualQueue && l.Mode != link.Shape {
 		t.Errorf("mode", "%s keeps two real queues, so it needs mode = %q", l.Law.Name, link.Shape)
 	}
-	for _, change := range append([]RateChange{{Rate: l.Rate}}, l.Changes...) {
+	changes := l.Changes
+	if l.Trace != "" {
+		changes = nil // it may pass through any rate, and its mean stands for them
+	}
+	for _, change := range append([]RateChange{{Rate: l.Rate}}, changes...) {
 		if change.Rate == 0 {
 			continue
 		}

@@ -2,6 +2,7 @@
 package scenario
 
 import (
+	"sort"
 	"time"
 
 	"aqmd/internal/aqm"
@@ -29,12 +30,17 @@ type Scenario struct {
 // A Link is one queue and the line that drains it. Delay belongs to the classes.
 type Link struct {
 	Name    string
-	Rate    float64      // bits a second at the start
+	Rate    float64      // bits a second at the start; with a trace, its mean
+	Trace   string       // as the file names it; Changes then has its steps
 	Changes []RateChange // in order of time
 	Buffer  aqm.Value    // the real queue's; in virtual and observe modes, the modem's
 	// BufferStated is false if Buffer is the default.
 	BufferStated bool
 	Loss         float64 // chance that a packet is lost on the line, after the queue
+
+	// With either of these the daemon stands apart from the line, and is not told what it carries.
+	Auto       bool    // it finds the rate
+	DaemonRate float64 // or takes it to be this; 0 if not
 
 	Law    *aqm.Spec
 	Params aqm.Params // only those that the file gave
@@ -50,6 +56,9 @@ type Link struct {
 	Downstream bool
 }
 
+// HasRouter reports whether the daemon stands apart from the line, whose queue is then a modem's.
+func (l *Link) HasRouter() bool { return l.Auto || l.DaemonRate > 0 }
+
 // Defaults says where the parameters that a file leaves out come from.
 type Defaults string
 
@@ -64,7 +73,7 @@ func (l *Link) DefaultsInForce() Defaults {
 	switch {
 	case l.Defaults != "":
 		return l.Defaults
-	case l.Mode == link.Shape && l.BufferStated:
+	case l.Mode == link.Shape && l.BufferStated && !l.HasRouter():
 		return PaperDefaults
 	}
 	return DaemonDefaults
@@ -78,14 +87,10 @@ type RateChange struct {
 
 // RateAt is the link's rate at a time, in bits a second.
 func (l *Link) RateAt(at time.Duration) float64 {
-	rate := l.Rate
-	for _, change := range l.Changes {
-		if change.At > at {
-			break
-		}
-		rate = change.Rate
+	if past := sort.Search(len(l.Changes), func(i int) bool { return l.Changes[i].At > at }); past > 0 {
+		return l.Changes[past-1].Rate
 	}
-	return rate
+	return l.Rate
 }
 
 // Capacity is how many bits the link can carry between two times.

@@ -1,0 +1,55 @@
+package packetsim
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"aqmd/internal/lab/result"
+)
+
+const varyingLine = `
+duration = "60s"
+[[link]]
+trace = "steps"
+%s
+[[flows]]
+count = 4
+rtt = "30ms"
+tcp = "cubic"
+delayed_ack = true
+%s`
+
+func TestAnAutomaticRateFollowsATrace(t *testing.T) {
+	for _, link := range []string{"", "mode = 'shape'", "downstream = true", "downstream = true\nmode = 'shape'"} {
+		for _, timestamps := range []bool{true, false} {
+			t.Run(fmt.Sprint(link, " ", timestamps), func(t *testing.T) {
+				r := simulate(t, varyingLine, "rate = 'auto'\n"+link, fmt.Sprint("timestamps = ", timestamps))
+				l := &r.Links[0]
+				within(t, "utilisation", l.Utilization, 0.85, 1)
+				within(t, "delay p95", *l.Delays.Percentile(95), 0, 0.03)
+				rate := 8 * stat.Mean(r.Between(l.Gauge(result.RateGauge), 20*time.Second, 30*time.Second), nil)
+				within(t, "rate in force at 10 Mbit/s", rate, 9e6, 11e6)
+			})
+		}
+	}
+}
+
+func TestAFixedRateAboveTheLineLeavesItsQueue(t *testing.T) {
+	r := simulate(t, varyingLine, "daemon_rate = '30mbit'", "")
+	l := &r.Links[0]
+	mean := func(series []float64, from time.Duration) float64 {
+		return stat.Mean(r.Between(series, from, from+5*time.Second), nil)
+	}
+	within(t, "throughput at 40 Mbit/s", mean(l.Throughput, 5*time.Second), 27e6, 30e6)
+	delay := mean(l.Delay, 25*time.Second)
+	within(t, "delay at 10 Mbit/s", delay, 0.2, 2)
+	within(t, "measured over real delay", mean(l.Gauge(result.DelayGauge), 25*time.Second)/delay, 0.8, 1.1)
+}
+
+func TestALawThatIsToldFollowsATrace(t *testing.T) {
+	r := simulate(t, varyingLine, "aqm = 'codel'", "")
+	within(t, "throughput at 10 Mbit/s", stat.Mean(r.Between(r.Links[0].Throughput, 20*time.Second, 30*time.Second), nil), 9e6, 10.1e6)
+}
