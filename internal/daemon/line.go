@@ -15,8 +15,9 @@ import (
 // A line is what lies beyond one interface. Both its links share it, for as long as the config names the interface.
 type line struct {
 	*datapath.Line
-	prober *probe.Prober
-	stop   func()
+	prober     *probe.Prober
+	stopProber func()
+	acks       ackListener
 }
 
 func startLine(iface string) *line {
@@ -28,10 +29,15 @@ func startLine(iface string) *line {
 		defer close(done)
 		prober.Run(ctx, measured.Probes())
 	}()
-	return &line{measured, prober, func() {
+	return &line{Line: measured, prober: prober, stopProber: func() {
 		cancel()
 		<-done
 	}}
+}
+
+func (l *line) stop() {
+	l.stopProber()
+	l.acks.stop()
 }
 
 // arrangeLines makes d.lines match the interfaces of next.
@@ -45,6 +51,11 @@ func (d *daemon) arrangeLines(next config.Config) {
 		kept.Configure(autorate.Up, d.rateSettings(name{l.Interface, "up"}, l.Up))
 		kept.Configure(autorate.Down, d.rateSettings(name{l.Interface, "down"}, l.Down))
 		kept.SetProbing(l.Probes(), l.Probe.Targets)
+		if l.Down != nil || !l.Up.HasRules() {
+			kept.acks.stop()
+		} else if err := kept.acks.listen(kept.Line); err != nil {
+			d.log.Info("cannot overhear acknowledgements (kernel module nfnetlink_log), so only probes show the line's delay", "interface", l.Interface, "reason", err)
+		}
 		lines[l.Interface] = kept
 	}
 	for iface, old := range d.lines {

@@ -87,7 +87,7 @@ func (l *managedLink) framing() ratemeter.Framing {
 // rules describes the link to the firewall.
 func (l *managedLink) rules() firewall.Link {
 	return firewall.Link{Feed: l.feed(l.queue), Selection: firewall.Selection{
-		Rate: l.fit.rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(), Probes: l.parent.Probes(),
+		Rate: l.fit.rate, Exempt: l.parent.Exempt, FacesLAN: l.facesLAN(), Probes: l.parent.Probes(), AckGroup: l.line.acks.group,
 		InVRF: l.device.inVRF, Bridge: l.device.bridge, Streams: l.unqueued.streams, Leased: l.lease.Err() == nil,
 	}}
 }

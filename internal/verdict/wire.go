@@ -70,12 +70,10 @@ func parseMessage(message []byte, packet *Packet) (id uint32, isPacket bool, err
 
 	*packet = Packet{}
 	for rest := message[messageHeader:]; len(rest) >= unix.NLA_HDRLEN; {
-		size := int(binary.NativeEndian.Uint16(rest))
-		if size < unix.NLA_HDRLEN || size > len(rest) {
+		kind, value, after := cutAttribute(rest)
+		if rest = after; value == nil {
 			return 0, false, errBadMessage
 		}
-		kind, value := binary.NativeEndian.Uint16(rest[2:])&attrTypeMask, rest[unix.NLA_HDRLEN:size]
-		rest = rest[min(align(size), len(rest)):]
 		if kind == attrPayload {
 			packet.Data = value
 			continue
@@ -104,6 +102,15 @@ func parseMessage(message []byte, packet *Packet) (id uint32, isPacket bool, err
 	// The kernel states the length only when it cut the copy short.
 	packet.Length = max(packet.Length, len(packet.Data))
 	return id, true, nil
+}
+
+// cutAttribute takes the first attribute, whose header must be there. It returns nothing for one that is malformed.
+func cutAttribute(data []byte) (kind uint16, value, rest []byte) {
+	size := int(binary.NativeEndian.Uint16(data))
+	if size < unix.NLA_HDRLEN || size > len(data) {
+		return 0, nil, nil
+	}
+	return binary.NativeEndian.Uint16(data[2:]) & attrTypeMask, data[unix.NLA_HDRLEN:size], data[min(align(size), len(data)):]
 }
 
 // refusal returns the error in an NLMSG_ERROR message. ENOENT is none: it answers a

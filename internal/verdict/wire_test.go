@@ -100,5 +100,8 @@ func FuzzParseMessage(f *testing.F) {
 		if isPacket && (err != nil || packet.Length < len(packet.Data) || packet.Length > maxPacketLength || !bytes.Contains(message, packet.Data)) {
 			t.Errorf("got %+v, %v", packet, err)
 		}
+		if copied := parseCopy(message); !bytes.Contains(message, copied) {
+			t.Errorf("got a copy of %x", copied)
+		}
 	})
 }

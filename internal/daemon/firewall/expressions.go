@@ -31,6 +31,14 @@ func named(key expr.MetaKey, name string) []expr.Any {
 	return metaIs(key, padded...)
 }
 
+func noLongerThan(bytes byte) []expr.Any {
+	return []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyLEN, Register: register},
+		&expr.Byteorder{SourceRegister: register, DestRegister: register, Op: expr.ByteorderHton, Len: 4, Size: 4},
+		compare(expr.CmpOpLte, 0, 0, 0, bytes),
+	}
+}
+
 func ofFamily(family byte) []expr.Any { return metaIs(expr.MetaKeyNFPROTO, family) }
 
 // An end is one of a packet's two addresses, in the order of the IP header.

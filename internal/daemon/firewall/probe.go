@@ -22,6 +22,7 @@ const (
 type Features struct {
 	Queue QueueKind
 	SetCE bool // headers may be changed, which recent kernels forbid inside a user namespace
+	Log   bool // a rule can copy a packet to NFLOG
 	IPsec bool // a rule can tell a packet inside IPsec
 }
 
@@ -38,6 +39,7 @@ func Probe() (Features, error) {
 
 	features := Features{
 		SetCE: try(setCEv4(), setCEv6()) == nil,
+		Log:   try(copyTo(0)) == nil,
 		IPsec: try(notInsideIPsec(true), notInsideIPsec(false)) == nil,
 	}
 	var err error

@@ -114,6 +114,9 @@ func newPlan(links []Link, features Features, tracking bool) *plan {
 		for _, crossing := range link.crossings() {
 			p.add(crossing.resume, link.match(features), p.count(link, passedCounter), link.applyMark())
 		}
+		if link.AckGroup != 0 && features.Log {
+			p.addAckCopies(link, features)
+		}
 	}
 	for _, link := range links {
 		own := &nftables.Chain{Table: ownTable, Name: fmt.Sprintf("link_%d", link.Queue)}

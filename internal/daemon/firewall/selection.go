@@ -1,6 +1,7 @@
 package firewall
 
 import (
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -23,7 +24,9 @@ type Selection struct {
 	Streams bool
 	// Probes lets the router's own pings and handshakes pass, so that they measure the line's queue and not aqmd's.
 	Probes bool
-	Leased bool // queue only while a Lease is renewed
+	// AckGroup, unless 0, is the NFLOG group that gets copies of some acknowledgements that come back.
+	AckGroup uint16
+	Leased   bool // queue only while a Lease is renewed
 }
 
 var (
@@ -63,11 +66,6 @@ func (p *plan) addProbeExceptions(l Link, features Features) {
 	if !l.Downstream {
 		chain, own = postroutingUp.queue, append(own, metaIs(expr.MetaKeyIIF, 0, 0, 0, 0)...)
 	}
-	small := []expr.Any{
-		&expr.Meta{Key: expr.MetaKeyLEN, Register: register},
-		&expr.Byteorder{SourceRegister: register, DestRegister: register, Op: expr.ByteorderHton, Len: 4, Size: 4},
-		compare(expr.CmpOpLte, 0, 0, 0, largest),
-	}
 	for _, kind := range [][]expr.Any{
 		metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMP),
 		metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMPV6),
@@ -75,8 +73,28 @@ func (p *plan) addProbeExceptions(l Link, features Features) {
 			&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: flagsOffset, Len: 1},
 			andXor([]byte{synOrReset}, []byte{0}), compare(expr.CmpOpNeq, 0)),
 	} {
-		p.add(chain, small, own, kind, p.count(l, unqueuedCounter), accept)
+		p.add(chain, noLongerThan(largest), own, kind, p.count(l, unqueuedCounter), accept)
 	}
+}
+
+// addAckCopies lets the daemon time an upload, and leaves the packets of the other direction as they are.
+func (p *plan) addAckCopies(l Link, features Features) {
+	const perSecond, largestAck = 400, 100 // over IPv6, with all the options that TCP can carry
+	back := l
+	back.Downstream = true
+	own := &nftables.Chain{Table: ownTable, Name: fmt.Sprintf("acks_%d", l.Queue)}
+	for _, prefix := range l.Exempt {
+		p.add(own, back.farEnd().within(prefix), []expr.Any{&expr.Verdict{Kind: expr.VerdictReturn}})
+	}
+	p.add(own, []expr.Any{&expr.Limit{Type: expr.LimitTypePkts, Unit: expr.LimitTimeSecond, Rate: perSecond, Burst: 3}}, copyTo(l.AckGroup))
+	for _, crossing := range back.crossings() {
+		p.add(crossing.queue, back.match(features), noLongerThan(largestAck), metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP),
+			[]expr.Any{&expr.Verdict{Kind: expr.VerdictJump, Chain: own.Name}})
+	}
+}
+
+func copyTo(group uint16) []expr.Any {
+	return []expr.Any{&expr.Log{Key: 1<<unix.NFTA_LOG_GROUP | 1<<unix.NFTA_LOG_QTHRESHOLD, Group: group, QThreshold: 1}}
 }
 
 func (l Link) farEnd() end {
