@@ -16,8 +16,8 @@ import (
 )
 
 type demoFlags struct {
-	rate, rtt, law, mode string
-	down, asJSON         bool
+	rate, rtt, law, mode  string
+	down, varying, asJSON bool
 }
 
 func newDemoCommand() *cobra.Command {
@@ -30,7 +30,7 @@ namespaces. Load the link without aqmd and then with it, and compare goodput and
 delay. It takes 30 s, and leaves this machine's own network alone.
 
 It needs root, or a kernel that allows user namespaces.`,
-		Example: "  aqmd demo\n  aqmd demo --rate 10mbit --rtt 60ms --aqm pi --json",
+		Example: "  aqmd demo\n  aqmd demo --varying\n  aqmd demo --rate 10mbit --rtt 60ms --aqm pi --json",
 		Args:    cobra.NoArgs,
 		RunE:    func(command *cobra.Command, _ []string) error { return f.run(command) },
 	}
@@ -40,12 +40,16 @@ It needs root, or a kernel that allows user namespaces.`,
 	flags.StringVar(&f.law, "aqm", aqm.DefaultName, "control `LAW`; see 'aqmd algorithms'")
 	flags.StringVar(&f.mode, "mode", "", "`MODE` of managing the queue (default virtual, or shape for a law that needs it)")
 	flags.BoolVar(&f.down, "down", false, "load the link with downloads instead of uploads")
+	flags.BoolVar(&f.varying, "varying", false, "move the modem's rate, and let aqmd find and follow it; takes 50 s")
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	return command
 }
 
 func (f *demoFlags) run(command *cobra.Command) error {
 	options := demo.Options{Down: f.down, Warmup: demo.DefaultWarmup, Duration: demo.DefaultDuration}
+	if f.varying {
+		options.Varying, options.Warmup, options.Duration = true, 0, demo.VaryingDuration
+	}
 	warning, err := f.readPath(&options)
 	if err == nil {
 		err = f.readLaw(&options)

@@ -13,6 +13,8 @@ import (
 // A Report is the demo's outcome, and its JSON.
 type Report struct {
 	Rate      float64 `json:"rate_bps"`
+	Varying   bool    `json:"varying"`
+	MeanRate  float64 `json:"mean_rate_bps"`
 	RTT       float64 `json:"rtt_ms"`
 	Buffer    float64 `json:"buffer_ms"`
 	Direction string  `json:"direction"`
@@ -56,14 +58,14 @@ func newSide(r trial.Result) Side {
 
 func newReport(o Options, ecn bool, without, with trial.Result) Report {
 	r := Report{
-		Rate: o.Rate, RTT: milliseconds(o.RTT), Buffer: milliseconds(o.topology().Up.Buffer),
+		Rate: o.Rate, Varying: o.Varying, MeanRate: math.Round(o.meanRate()), RTT: milliseconds(o.RTT), Buffer: milliseconds(o.topology().Up.Buffer),
 		Direction: o.direction(), Flows: flowCount, ECN: ecn, AQM: o.AQM, Mode: o.Mode,
 		Without: newSide(without), With: newSide(with), Notes: []string{},
 	}
 	if !ecn {
 		r.Notes = append(r.Notes, "Only root may mark packets on this kernel, so the flows ran without ECN.")
 	}
-	if without.Goodput < 0.85*o.Rate {
+	if without.Goodput < 0.85*r.MeanRate {
 		r.Notes = append(r.Notes, "TCP did not fill the link even without aqmd. Try a lower --rate or --rtt.")
 	}
 	if with.Disturbed() {
