@@ -14,7 +14,7 @@ func TestARateAboveTheRealOneGetsAHint(t *testing.T) {
 	r := newRouter(t, testbed.Bloated(4e6, 10*time.Millisecond))
 	r.start(wan("10mbit", "10mbit"))
 	r.bulk(testbed.TCP{Down: true, ECN: true})
-	r.awaitWarning("rate", "rate is set too high")
+	r.awaitWarning("rate", "is set too high: the line carries")
 	if up, down := r.link("up"), r.link("down"); down.PeakUse < 0.3 || down.PeakUse > 0.6 || len(up.Warnings) > 0 {
 		t.Errorf("peak use is %.2f, want about 0.4; the steady stream of ACKs has warnings %q, want none", down.PeakUse, up.Warnings)
 	}

@@ -39,6 +39,7 @@ func TestPackage(t *testing.T) {
 		{"traffic is untouched until a link is configured", r.untouched},
 		{"four lines end the bloat through the native queue", r.manage},
 		{"receivers see CE", r.setCE},
+		{"an automatic rate probes, and is kept", r.autoRate},
 		{"a reload loses no packet", r.reload},
 		{"a bad config is refused", r.refuseBadConfig},
 		{"a crash is cleaned up and restarted", r.crash},
@@ -100,6 +101,26 @@ func (r router) setCE(t *testing.T) {
 			t.Run(strings.TrimSpace(name+" "+strings.ReplaceAll(settings, "\n", " ")), func(t *testing.T) { r.awaitCE(t, flow) })
 		}
 	}
+}
+
+func (r router) autoRate(t *testing.T) {
+	defer r.configure(t, fourLines)
+	r.configure(t, strings.ReplaceAll(fourLines, "5mbit", "auto"))
+	found := func() bool {
+		up := r.report(t).Links[0]
+		return !up.RateUnknown && up.Rate > rate/2 && up.Rate < 2*rate
+	}
+	// Without ping sockets, the unit's one capability leaves only handshakes.
+	for _, groups := range []string{"1 0", "0 2147483647"} {
+		t.Run("ping_group_range "+groups, func(t *testing.T) {
+			shellIn(t, r.Router, "echo "+groups+" >/proc/sys/net/ipv4/ping_group_range")
+			shell(t, "systemctl stop aqmd; rm -f /var/lib/aqmd/rates.json; systemctl start aqmd")
+			r.load(t, testbed.TCP{Tunnel: 1}, testbed.TCP{Tunnel: 1})
+			await(t, "the rate of a line that carries only UDP", found)
+		})
+	}
+	shell(t, "systemctl restart aqmd")
+	expect(t, "the rate is known after a restart", found(), true)
 }
 
 func (r router) reload(t *testing.T) {
