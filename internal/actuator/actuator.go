@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
@@ -26,14 +27,16 @@ const Built = true
 // at a time may Configure, Receive, Order, Settle and Wait; any may call the rest.
 type Actuator struct {
 	objects  programObjects
-	mapped   []byte
+	mapped   [][]byte
 	board    *programBoard // in mapped
 	ring     *ringbuf.Reader
 	wakeFD   int
+	timer    *timer
 	settings Settings
 	clock    clock
 	nat      *conntrack
 
+	record  ringbuf.Record // kept here so that reading allocates nothing
 	records [BatchSize]programSample
 	samples [BatchSize]Sample
 	read    int // samples since the last Wait
@@ -53,7 +56,7 @@ func Open(settings Settings) (*Actuator, error) {
 	if err := a.load(); err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
-	a.nat, a.orders.accounts = openConntrack(), &a.board.Accounts
+	a.nat = openConntrack()
 	var seed [8]byte
 	_, _ = rand.Read(seed[:]) // it never fails
 	a.board.Settings.Seed = binary.NativeEndian.Uint64(seed[:])
@@ -71,16 +74,27 @@ func (a *Actuator) load() (err error) {
 	if err := a.Attach(0); err != nil {
 		return err
 	}
-	a.mapped, err = unix.Mmap(a.objects.Boards.FD(), 0, int(unsafe.Sizeof(programBoard{})), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err != nil {
-		return os.NewSyscallError("mmap", err)
+	if err := errors.Join(share(a, a.objects.Boards, &a.board), share(a, a.objects.Accounts, &a.orders.accounts)); err != nil {
+		return err
 	}
-	a.board = (*programBoard)(unsafe.Pointer(&a.mapped[0]))
 	if a.ring, err = ringbuf.NewReader(a.objects.Samples); err != nil {
 		return fmt.Errorf("open the ring of samples: %w", err)
 	}
+	a.ring.SetDeadline(time.Now()) // or its first read would wait for a wake-up that the program need not send
+	if a.timer, err = newTimer(); err != nil {
+		return err
+	}
 	a.wakeFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	return os.NewSyscallError("eventfd", err)
+}
+
+// share maps an array of the program's into this process.
+func share[T programBoard | [accounts]programAccount](a *Actuator, array *ebpf.Map, into **T) error {
+	memory, err := unix.Mmap(array.FD(), 0, int(unsafe.Sizeof(**into)), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err == nil {
+		a.mapped, *into = append(a.mapped, memory), (*T)(unsafe.Pointer(&memory[0]))
+	}
+	return os.NewSyscallError("mmap", err)
 }
 
 func explain(action string, err error) error {
@@ -211,11 +225,14 @@ func (a *Actuator) Close() (err error) {
 	if a.wakeFD >= 0 {
 		err = errors.Join(err, unix.Close(a.wakeFD))
 	}
+	if a.timer != nil {
+		err = errors.Join(err, a.timer.file.Close())
+	}
 	if a.ring != nil {
 		err = errors.Join(err, a.ring.Close())
 	}
-	if a.mapped != nil {
-		err = errors.Join(err, unix.Munmap(a.mapped))
+	for _, memory := range a.mapped {
+		err = errors.Join(err, unix.Munmap(memory))
 	}
 	return errors.Join(err, a.objects.Close())
 }

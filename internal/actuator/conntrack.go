@@ -8,6 +8,7 @@ import (
 	"errors"
 	"os"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -55,14 +56,23 @@ func (c *conntrack) close() {
 
 // ask fills in host. The kernel answers before the write returns.
 func (c *conntrack) ask(t *tuple, host *lanHost) error {
-	if _, err := unix.Write(c.fd, t.appendQuestion(c.buffer[:0])); err != nil {
+	if _, err := c.call(unix.SYS_WRITE, t.appendQuestion(c.buffer[:0])); err != nil {
 		return err
 	}
-	length, err := unix.Read(c.fd, c.buffer[:])
+	length, err := c.call(unix.SYS_READ, c.buffer[:])
 	if err != nil {
 		return err
 	}
 	return readAnswer(c.buffer[:length], t.far, host)
+}
+
+// call never waits, so Go's scheduler is not told: that would wake its monitor.
+func (c *conntrack) call(number uintptr, b []byte) (int, error) {
+	length, _, errno := unix.RawSyscall(number, uintptr(c.fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(length), nil
 }
 
 // appendQuestion names the flow as the far end sends it. Conntrack finds an entry by either of its two tuples.

@@ -5,11 +5,11 @@ package actuator
 import "time"
 
 const (
-	// mostSamples a second bound the daemon's work. Up to about 120 Mbit/s that is every full-sized packet.
-	mostSamples = 10_000
+	// mostSamples a second bound the daemon's work. Up to about 48 Mbit/s that is every full-sized packet.
+	mostSamples = 4000
 	// densityWindow holds enough samples to tell the traffic's rate.
 	densityWindow = 20 * time.Millisecond
-	mostQuantum   = 16 << 20
+	mostQuantum   = int64(programLimitMOST_QUANTUM)
 )
 
 // A density chooses how many bytes a sample stands for.

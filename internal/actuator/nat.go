@@ -11,7 +11,7 @@ import (
 
 const (
 	// A question to conntrack costs as much as twenty samples, so they are rationed.
-	questionGap   = 2 * time.Millisecond
+	questionGap   = 4 * time.Millisecond
 	questionBurst = 256
 	// askAgain is for a flow that conntrack did not know.
 	askAgain = time.Second

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	accounts = len(programBoard{}.Accounts)
+	accounts = flowSlots + int(programLimitGROUPS)
 
 	// An order waits orderLife for its flow's next packet, which on a long path comes a round trip later.
 	orderLife = 250 * time.Millisecond
@@ -17,7 +17,7 @@ const (
 	creditLife = 25 * time.Millisecond
 	// leaseLength is how long the program obeys a daemon that has stopped.
 	leaseLength = 2 * orderLife
-	leaseShift  = 20
+	leaseShift  = programLimitLEASE_SHIFT
 )
 
 // orders keeps track of the accounts on the board.

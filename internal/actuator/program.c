@@ -1,4 +1,4 @@
-//go:build ignore
+// go:build ignore
 
 // The kernel's part of the in-kernel path. It counts each packet, carries out what the
 // daemon ordered for the packet's flow, and sends the daemon a sample. It decides nothing.
@@ -16,7 +16,7 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
-enum {
+enum limit {
 	SETS = 1024,
 	WAYS = 4,
 	FLOWS = SETS * WAYS,
@@ -39,7 +39,7 @@ struct order {
 };
 
 // An account holds the orders for one flow, or for a group of flows that have none of their own.
-struct account {
+struct __attribute__((aligned(8))) account { // as an array's entries are
 	struct order marks, drops;
 	__u32 awaits_answer; // the flow's next CWR is sampled, as it tells the link the round-trip time
 };
@@ -54,14 +54,13 @@ struct settings {
 	bool to_host; // the far end is the source
 };
 
-// The daemon maps the board into its memory.
+// The daemon maps the board, and the accounts, into its memory.
 struct board {
 	struct settings settings;
 	__u32 quantum; // a sample stands for at least this many bytes
 	__u32 lease;   // when all orders lapse
 	__u32 asleep;  // the daemon wants waking
 	__u32 owners[SETS][WAYS];
-	struct account accounts[FLOWS + GROUPS];
 };
 
 struct count {
@@ -69,7 +68,32 @@ struct count {
 	__u64 bytes; // on the wire
 };
 
+enum { IPV4_HEADER = 20, IPV6_HEADER = 40, UDP_HEADER = 8, ECN_BITS = 3 };
+
+struct packet {
+	union {
+		__u64 longs[IPV6_HEADER / 8];
+		__u32 words[IPV6_HEADER / 4];
+		__be16 halves[IPV6_HEADER / 2];
+		__u8 bytes[IPV6_HEADER];
+	} ip;
+	struct {
+		__u32 ports, sequence, acknowledgement;
+		__u8 words, flags;
+	} transport;
+	__u32 offset; // of the IP header
+	__u32 length;
+	__u32 headers; // that each segment repeats
+	__u32 flow, group;
+	__u32 segments, bytes;
+	bool ipv6, multicast, capable, cwr;
+};
+
+// Each processor has its own.
 struct tally {
+	// The packet in hand. The verifier would follow it on the stack through every mix of branches,
+	// which without CAP_PERFMON are too many. It does not look into a map; see forget.
+	struct packet packet;
 	struct count accepted, marked, dropped, exempt, multicast;
 	__u64 capable;
 	__u64 unseen;       // packets that lost samples stood for
@@ -102,6 +126,14 @@ struct {
 } boards SEC(".maps");
 
 struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, FLOWS + GROUPS);
+	__type(key, __u32);
+	__type(value, struct account);
+} accounts SEC(".maps");
+
+struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
@@ -122,45 +154,32 @@ struct {
 	__type(value, struct sample);
 } samples SEC(".maps");
 
-enum { IPV4_HEADER = 20, IPV6_HEADER = 40, UDP_HEADER = 8, ECN_BITS = 3 };
-
-// A packet's first bytes, from the IP header on.
-union start {
-	__u8 bytes[IPV6_HEADER];
-	__be16 halves[IPV6_HEADER / 2];
-	__u32 words[IPV6_HEADER / 4];
-	__u64 longs[IPV6_HEADER / 8];
-};
-
-struct packet {
-	__u32 offset; // of the IP header
-	__u32 length;
-	__u32 headers; // that each segment repeats
-	__u32 flow, group;
-	__u32 segments, bytes;
-	bool ipv6, multicast, capable, cwr;
-};
+// forget ends a step: what follows reads the packet from its map again.
+static __always_inline void forget(void)
+{
+	asm volatile("" ::: "memory");
+}
 
 // find_ip looks past VLAN tags and PPPoE, and reports whether the frame holds an IP packet.
 static __always_inline bool find_ip(struct __sk_buff *skb, struct packet *p)
 {
 	enum { TAG = 4, MOST_TAGS = 2, PPPOE = 8, PPP_IPV4 = 0x21, PPP_IPV6 = 0x57 };
 	__be16 type = skb->protocol;
-	__be16 inner = 0;
+	__be16 *inner = p->ip.halves;
 
 #pragma unroll
 	for (int i = 0; i < MOST_TAGS; i++) {
 		if (type != bpf_htons(ETH_P_8021Q) && type != bpf_htons(ETH_P_8021AD))
 			break;
 		p->offset += TAG;
-		bpf_skb_load_bytes(skb, p->offset - sizeof(inner), &inner, sizeof(inner));
-		type = inner;
+		bpf_skb_load_bytes(skb, p->offset - sizeof(*inner), inner, sizeof(*inner));
+		type = *inner;
 	}
 	if (type == bpf_htons(ETH_P_PPP_SES)) {
 		p->offset += PPPOE;
-		bpf_skb_load_bytes(skb, p->offset - sizeof(inner), &inner, sizeof(inner));
-		p->ipv6 = inner == bpf_htons(PPP_IPV6);
-		return p->ipv6 || inner == bpf_htons(PPP_IPV4);
+		bpf_skb_load_bytes(skb, p->offset - sizeof(*inner), inner, sizeof(*inner));
+		p->ipv6 = *inner == bpf_htons(PPP_IPV6);
+		return p->ipv6 || *inner == bpf_htons(PPP_IPV4);
 	}
 	p->ipv6 = type == bpf_htons(ETH_P_IPV6);
 	return p->ipv6 || type == bpf_htons(ETH_P_IP);
@@ -176,48 +195,45 @@ static __always_inline __u64 mix(__u64 hash, __u64 word)
 static __always_inline __u32 read_transport(struct __sk_buff *skb, __u8 protocol, struct packet *p)
 {
 	enum { CWR = 0x80 };
-	struct {
-		__u32 ports, sequence, acknowledgement;
-		__u8 words, flags;
-		__u16 window;
-	} start = {};
 
+	p->cwr = false;
+	p->transport.ports = 0;
 	if (protocol == IPPROTO_TCP) {
-		bpf_skb_load_bytes(skb, p->offset + p->headers, &start, sizeof(start));
-		p->headers += (start.words >> 4) * 4;
-		p->cwr = start.flags & CWR;
+		bpf_skb_load_bytes(skb, p->offset + p->headers, &p->transport, sizeof(p->transport));
+		p->headers += (p->transport.words >> 4) * 4;
+		p->cwr = p->transport.flags & CWR;
 	} else if (protocol == IPPROTO_UDP) {
-		bpf_skb_load_bytes(skb, p->offset + p->headers, &start, sizeof(start.ports));
+		bpf_skb_load_bytes(skb, p->offset + p->headers, &p->transport, sizeof(p->transport.ports));
 		p->headers += UDP_HEADER;
 	}
-	return start.ports;
+	return p->transport.ports;
 }
 
 // identify reads the headers. A group is all that two addresses exchange in one protocol.
-static __always_inline bool identify(struct __sk_buff *skb, __u64 hash, union start *ip, struct packet *p)
+static __always_inline bool identify(struct __sk_buff *skb, __u64 hash, struct packet *p)
 {
 	enum { FRAGMENT_BITS = 0x3fff, LEAST_MULTICAST = 224 };
 	__u32 stated;
 	__u8 protocol;
 
 	if (p->ipv6) {
-		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV6_HEADER))
+		if (bpf_skb_load_bytes(skb, p->offset, &p->ip, IPV6_HEADER) || p->ip.bytes[0] >> 4 != 6)
 			return false;
 		p->headers = IPV6_HEADER;
-		stated = IPV6_HEADER + bpf_ntohs(ip->halves[2]);
-		protocol = ip->bytes[6];
-		p->capable = ip->bytes[1] >> 4 & ECN_BITS;
-		p->multicast = ip->bytes[24] == 0xff;
-		hash = mix(mix(mix(mix(hash, ip->longs[1]), ip->longs[2]), ip->longs[3]), ip->longs[4]);
+		stated = IPV6_HEADER + bpf_ntohs(p->ip.halves[2]);
+		protocol = p->ip.bytes[6];
+		p->capable = p->ip.bytes[1] >> 4 & ECN_BITS;
+		p->multicast = p->ip.bytes[24] == 0xff;
+		hash = mix(mix(mix(mix(hash, p->ip.longs[1]), p->ip.longs[2]), p->ip.longs[3]), p->ip.longs[4]);
 	} else {
-		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV4_HEADER))
+		if (bpf_skb_load_bytes(skb, p->offset, &p->ip, IPV4_HEADER) || p->ip.bytes[0] >> 4 != 4)
 			return false;
-		p->headers = (ip->bytes[0] & 0xf) * 4;
-		stated = bpf_ntohs(ip->halves[1]);
-		protocol = ip->halves[3] & bpf_htons(FRAGMENT_BITS) ? IPPROTO_FRAGMENT : ip->bytes[9];
-		p->capable = ip->bytes[1] & ECN_BITS;
-		p->multicast = ip->bytes[16] >= LEAST_MULTICAST;
-		hash = mix(hash, (__u64)ip->words[3] << 32 | ip->words[4]);
+		p->headers = (p->ip.bytes[0] & 0xf) * 4;
+		stated = bpf_ntohs(p->ip.halves[1]);
+		protocol = p->ip.halves[3] & bpf_htons(FRAGMENT_BITS) ? IPPROTO_FRAGMENT : p->ip.bytes[9];
+		p->capable = p->ip.bytes[1] & ECN_BITS;
+		p->multicast = p->ip.bytes[16] >= LEAST_MULTICAST;
+		hash = mix(hash, (__u64)p->ip.words[3] << 32 | p->ip.words[4]);
 	}
 	p->length = skb->len - p->offset;
 	if (skb->len <= ETH_ZLEN && stated >= IPV4_HEADER && stated < p->length)
@@ -246,6 +262,7 @@ static __always_inline void measure(struct __sk_buff *skb, const struct settings
 	__u32 size = skb->gso_size;
 	__u32 full = 0;
 
+	p->bytes = 0;
 	if (size && p->length > p->headers) {
 		full = (p->length - p->headers - 1) / size;
 		p->bytes = full * wire_size(settings, p->headers + size);
@@ -254,29 +271,29 @@ static __always_inline void measure(struct __sk_buff *skb, const struct settings
 	p->bytes += wire_size(settings, p->length - full * size);
 }
 
-static __always_inline bool is_exempt(const struct settings *settings, const union start *ip, const struct packet *p)
+static __always_inline bool is_exempt(struct __sk_buff *skb, const struct settings *settings, const struct packet *p)
 {
+	enum { IPV4_SOURCE = 12, IPV6_SOURCE = 8 }; // the destination follows
 	struct prefix far = {.bits = 8 * (sizeof(far) - sizeof(far.bits)), .version = p->ipv6};
 
-	if (!p->ipv6)
-		far.address[0] = settings->to_host ? ip->words[3] : ip->words[4];
-	else if (settings->to_host)
-		__builtin_memcpy(far.address, &ip->words[2], sizeof(far.address));
+	if (p->ipv6)
+		bpf_skb_load_bytes(skb, p->offset + IPV6_SOURCE + 16 * !settings->to_host, far.address, 16);
 	else
-		__builtin_memcpy(far.address, &ip->words[6], sizeof(far.address));
+		bpf_skb_load_bytes(skb, p->offset + IPV4_SOURCE + 4 * !settings->to_host, far.address, 4);
 	return bpf_map_lookup_elem(&exempt, &far);
 }
 
-static __always_inline struct account *account_of(struct board *board, const struct packet *p)
+static __always_inline struct account *account_of(const struct board *board, const struct packet *p)
 {
-	__u64 set = p->flow % SETS;
+	__u32 set = p->flow % SETS;
+	__u32 index = FLOWS + p->group;
 
 #pragma unroll
-	for (__u64 way = 0; way < WAYS; way++) {
+	for (__u32 way = 0; way < WAYS; way++) {
 		if (board->owners[set][way] == p->flow)
-			return &board->accounts[set * WAYS + way];
+			index = set * WAYS + way;
 	}
-	return &board->accounts[FLOWS + p->group % GROUPS];
+	return bpf_map_lookup_elem(&accounts, &index);
 }
 
 // fulfil puts the packet towards the order, if that is open. Orders lapse, so a frozen daemon soon signals nobody.
@@ -291,15 +308,15 @@ static __always_inline bool fulfil(const struct board *board, struct order *orde
 }
 
 // set_ce does what bpf_skb_ecn_set_ce will not for a packet inside PPPoE, or one that a capture shares.
-static __always_inline void set_ce(struct __sk_buff *skb, const union start *ip, const struct packet *p)
+static __always_inline void set_ce(struct __sk_buff *skb, const struct packet *p)
 {
 	enum { IPV4_CHECKSUM = 10 };
-	__be16 marked = ip->halves[0] | bpf_htons(p->ipv6 ? ECN_BITS << 4 : ECN_BITS);
+	__be16 marked = p->ip.halves[0] | bpf_htons(p->ipv6 ? ECN_BITS << 4 : ECN_BITS);
 
 	if (p->ipv6)
 		bpf_skb_store_bytes(skb, p->offset, &marked, sizeof(marked), BPF_F_RECOMPUTE_CSUM);
 	else if (!bpf_skb_store_bytes(skb, p->offset, &marked, sizeof(marked), 0))
-		bpf_l3_csum_replace(skb, p->offset + IPV4_CHECKSUM, ip->halves[0], marked, sizeof(marked));
+		bpf_l3_csum_replace(skb, p->offset + IPV4_CHECKSUM, p->ip.halves[0], marked, sizeof(marked));
 }
 
 // weigh gives the bytes that the packet stands for as a sample, or 0 if it is none. A small packet is
@@ -323,7 +340,7 @@ static __always_inline void report(struct __sk_buff *skb, struct board *board, s
 				   __u32 weight)
 {
 	struct sample *sample = bpf_ringbuf_reserve(&samples, sizeof(*sample), 0);
-	__u64 copied = p->length < HEADER_BYTES ? p->length : HEADER_BYTES;
+	__u64 copied = p->length;
 
 	if (!sample) {
 		tally->unseen += (__u64)(weight / p->bytes) * p->segments;
@@ -336,9 +353,12 @@ static __always_inline void report(struct __sk_buff *skb, struct board *board, s
 	sample->segments = p->segments;
 	sample->bytes = p->bytes;
 	sample->weight = weight;
-	// The verifier must see the bounds on the very register that the helper gets.
-	asm volatile("" : "+r"(copied));
-	if (copied > 0 && copied <= HEADER_BYTES)
+	// The verifier must see each bound on the very register that the helper gets.
+	barrier_var(copied);
+	if (copied > HEADER_BYTES)
+		copied = HEADER_BYTES;
+	barrier_var(copied);
+	if (copied >= IPV4_HEADER)
 		bpf_skb_load_bytes(skb, p->offset, sample->headers, copied);
 	bpf_ringbuf_submit(sample, board->asleep ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP);
 
@@ -349,6 +369,7 @@ static __always_inline void report(struct __sk_buff *skb, struct board *board, s
 
 static __always_inline void count(struct count *total, const struct packet *p)
 {
+	barrier_var(total); // or the compiler picks it by a variable offset, which takes CAP_PERFMON
 	total->packets += p->segments;
 	total->bytes += p->bytes;
 }
@@ -364,44 +385,54 @@ int aqmd(struct __sk_buff *skb)
 		return TC_ACT_UNSPEC;
 
 	const struct settings *settings = &board->settings;
-	struct packet p = {.offset = settings->link_header};
-	union start ip = {};
-	if (!find_ip(skb, &p) || !identify(skb, settings->seed, &ip, &p))
+	struct packet *p = &tally->packet;
+	p->offset = settings->link_header;
+	if (!find_ip(skb, p))
 		return TC_ACT_UNSPEC;
-	measure(skb, settings, &p);
-	if (settings->exempts && is_exempt(settings, &ip, &p)) {
-		count(&tally->exempt, &p);
+	forget();
+	if (!identify(skb, settings->seed, p))
+		return TC_ACT_UNSPEC;
+	forget();
+	measure(skb, settings, p);
+	forget();
+	if (settings->exempts && is_exempt(skb, settings, p)) {
+		count(&tally->exempt, p);
 		return TC_ACT_UNSPEC;
 	}
-	if (p.multicast) {
-		count(&tally->multicast, &p);
+	if (p->multicast) {
+		count(&tally->multicast, p);
 		return TC_ACT_UNSPEC;
 	}
-	if (p.capable)
-		tally->capable += p.segments;
+	if (p->capable)
+		tally->capable += p->segments;
 
-	struct account *account = account_of(board, &p);
+	struct account *account = account_of(board, p);
+	if (!account)
+		return TC_ACT_UNSPEC;
 	__u32 quantum = board->quantum;
-	if (p.cwr && account->awaits_answer) {
+	if (p->cwr && account->awaits_answer) {
 		account->awaits_answer = false;
 		quantum = 0;
 	}
-	__u32 weight = weigh(quantum, tally, &p);
+	__u32 weight = weigh(quantum, tally, p);
 	if (weight)
-		report(skb, board, tally, &p, weight);
+		report(skb, board, tally, p, weight);
+	forget();
 
-	if (fulfil(board, &account->drops, &p)) {
-		count(&tally->dropped, &p);
+	if (fulfil(board, &account->drops, p)) {
+		count(&tally->dropped, p);
 		return TC_ACT_SHOT;
 	}
-	if (p.capable && fulfil(board, &account->marks, &p)) {
-		set_ce(skb, &ip, &p);
+	if (p->capable && fulfil(board, &account->marks, p)) {
+		set_ce(skb, p);
 		account->awaits_answer = true;
-		count(&tally->marked, &p);
+		count(&tally->marked, p);
 	} else {
-		count(&tally->accepted, &p);
+		count(&tally->accepted, p);
 	}
 	return TC_ACT_UNSPEC;
 }
+
+const enum limit *exported __attribute__((unused)); // to Go
 
 char terms[] SEC("license") = "Dual MIT/GPL";

@@ -18,6 +18,7 @@ type programAccount struct {
 	Marks        programOrder
 	Drops        programOrder
 	AwaitsAnswer uint32
+	_            [4]byte
 }
 
 type programBoard struct {
@@ -27,7 +28,6 @@ type programBoard struct {
 	Lease    uint32
 	Asleep   uint32
 	Owners   [1024][4]uint32
-	Accounts [4352]programAccount
 	_        [4]byte
 }
 
@@ -36,6 +36,20 @@ type programCount struct {
 	Packets uint64
 	Bytes   uint64
 }
+
+type programLimit uint32
+
+const (
+	programLimitSETS         programLimit = 1024
+	programLimitWAYS         programLimit = 4
+	programLimitFLOWS        programLimit = 4096
+	programLimitGROUPS       programLimit = 256
+	programLimitMOST_EXEMPT  programLimit = 256
+	programLimitHEADER_BYTES programLimit = 128
+	programLimitRING_BYTES   programLimit = 262144
+	programLimitMOST_QUANTUM programLimit = 16777216
+	programLimitLEASE_SHIFT  programLimit = 20
+)
 
 type programOrder struct {
 	_     structs.HostLayout
@@ -75,7 +89,34 @@ type programSettings struct {
 }
 
 type programTally struct {
-	_           structs.HostLayout
+	_      structs.HostLayout
+	Packet struct {
+		_  structs.HostLayout
+		Ip struct {
+			_     structs.HostLayout
+			Longs [5]uint64
+		}
+		Transport struct {
+			_               structs.HostLayout
+			Ports           uint32
+			Sequence        uint32
+			Acknowledgement uint32
+			Words           uint8
+			Flags           uint8
+			_               [2]byte
+		}
+		Offset    uint32
+		Length    uint32
+		Headers   uint32
+		Flow      uint32
+		Group     uint32
+		Segments  uint32
+		Bytes     uint32
+		Ipv6      bool
+		Multicast bool
+		Capable   bool
+		Cwr       bool
+	}
 	Accepted    programCount
 	Marked      programCount
 	Dropped     programCount
@@ -90,11 +131,13 @@ type programTally struct {
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	programMapBoards  = "boards"
-	programMapExempt  = "exempt"
-	programMapSamples = "samples"
-	programMapTallies = "tallies"
-	programProgAqmd   = "aqmd"
+	programMapAccounts = "accounts"
+	programMapBoards   = "boards"
+	programMapExempt   = "exempt"
+	programMapSamples  = "samples"
+	programMapTallies  = "tallies"
+	programProgAqmd    = "aqmd"
+	programVarExported = "exported"
 )
 
 // loadProgram returns the embedded CollectionSpec for program.
@@ -146,16 +189,18 @@ type programProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type programMapSpecs struct {
-	Boards  *ebpf.MapSpec `ebpf:"boards"`
-	Exempt  *ebpf.MapSpec `ebpf:"exempt"`
-	Samples *ebpf.MapSpec `ebpf:"samples"`
-	Tallies *ebpf.MapSpec `ebpf:"tallies"`
+	Accounts *ebpf.MapSpec `ebpf:"accounts"`
+	Boards   *ebpf.MapSpec `ebpf:"boards"`
+	Exempt   *ebpf.MapSpec `ebpf:"exempt"`
+	Samples  *ebpf.MapSpec `ebpf:"samples"`
+	Tallies  *ebpf.MapSpec `ebpf:"tallies"`
 }
 
 // programVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type programVariableSpecs struct {
+	Exported *ebpf.VariableSpec `ebpf:"exported"`
 }
 
 // programObjects contains all objects after they have been loaded into the kernel.
@@ -178,14 +223,16 @@ func (o *programObjects) Close() error {
 //
 // It can be passed to loadProgramObjects or ebpf.CollectionSpec.LoadAndAssign.
 type programMaps struct {
-	Boards  *ebpf.Map `ebpf:"boards"`
-	Exempt  *ebpf.Map `ebpf:"exempt"`
-	Samples *ebpf.Map `ebpf:"samples"`
-	Tallies *ebpf.Map `ebpf:"tallies"`
+	Accounts *ebpf.Map `ebpf:"accounts"`
+	Boards   *ebpf.Map `ebpf:"boards"`
+	Exempt   *ebpf.Map `ebpf:"exempt"`
+	Samples  *ebpf.Map `ebpf:"samples"`
+	Tallies  *ebpf.Map `ebpf:"tallies"`
 }
 
 func (m *programMaps) Close() error {
 	return _ProgramClose(
+		m.Accounts,
 		m.Boards,
 		m.Exempt,
 		m.Samples,
@@ -197,6 +244,7 @@ func (m *programMaps) Close() error {
 //
 // It can be passed to loadProgramObjects or ebpf.CollectionSpec.LoadAndAssign.
 type programVariables struct {
+	Exported *ebpf.Variable `ebpf:"exported"`
 }
 
 // programPrograms contains all programs after they have been loaded into the kernel.

@@ -13,10 +13,10 @@ import (
 const (
 	// Samples carry their own times, so reading them late delays only the orders.
 	// They are read each busyPeriod until busyFor after a signal, and otherwise each calmPeriod.
-	busyPeriod, calmPeriod = 2 * time.Millisecond, 5 * time.Millisecond
+	busyPeriod, calmPeriod = 4 * time.Millisecond, 10 * time.Millisecond
 	busyFor                = time.Second
 	// latestSample is how long a sample may stay unread and still keep its time.
-	latestSample = 4 * calmPeriod
+	latestSample = 2 * calmPeriod
 
 	// The link gets a sample's weight as packets, so that a signal costs a flow what it does on NFQUEUE.
 	// To bound that work, each takes the line for pieceTime at least, and there are at most mostPieces.
