@@ -29,11 +29,11 @@ need_go() {
   command -v go >/dev/null || die "Go is not on PATH; this needs $(grep '^go ' go.mod) or later"
 }
 
-# need_programs PROGRAM[:PACKAGE]... installs the Debian package of each missing program.
+# need_programs PROGRAM[:PACKAGE]... installs the Debian package of each missing program, or file.
 need_programs() {
   local entry packages=()
   for entry; do
-    command -v "${entry%%:*}" >/dev/null || packages+=("${entry##*:}")
+    command -v "${entry%%:*}" >/dev/null || [[ $entry == /* && -e ${entry%%:*} ]] || packages+=("${entry##*:}")
   done
   ((${#packages[@]})) || return 0
   command -v apt-get >/dev/null || die "install these, by their Debian names, and try again: ${packages[*]}"

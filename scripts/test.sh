@@ -6,6 +6,7 @@
 #   format   gofmt, and shellcheck on the scripts
 #   vet      go vet
 #   lint     golangci-lint, and ESLint on the live page
+#   c        clang-format and clang-tidy, and that the BPF object is made from its source
 #   unit     tests that need no privilege, and a type check for each released processor
 #   kernel   tests on the real kernel, in private network namespaces
 #   netns    scripts/netns-test.sh, from the outside with ip, ping and iperf3
@@ -54,6 +55,19 @@ lint_page() {
   "$tools/node_modules/.bin/eslint" --config "$tools/eslint.config.mjs" --max-warnings 0 internal/daemon/web/page
 }
 
+# The versions are Debian 12's. They are installed here, so that a system without them loses only this stage.
+stage_c() {
+  need_programs clang-14 clang-format-14 clang-tidy-14 llvm-strip-14:llvm-14 /usr/include/bpf/bpf_helpers.h:libbpf-dev \
+    /usr/include/libnetfilter_queue/libnetfilter_queue.h:libnetfilter-queue-dev
+  local program=internal/actuator/program.c peer=internal/bench/speed/cpeer/accept.c before
+  clang-format-14 --dry-run --Werror $program $peer
+  clang-tidy-14 --quiet $program -- -target bpfel -Wall -Wextra "-I/usr/include/$(uname -m)-linux-gnu"
+  clang-tidy-14 --quiet $peer -- -Wall -Wextra
+  before=$(sha256sum internal/actuator/program_*)
+  go generate ./internal/actuator
+  sha256sum --check --quiet <<<"$before" || die "those did not match $program, and are made again: commit them"
+}
+
 stage_cross() {
   local architecture
   for architecture in "${architectures[@]}"; do
@@ -81,7 +95,7 @@ stage_kernel() {
 stage_netns() { bash scripts/netns-test.sh; }
 
 stages=("$@")
-(($#)) || stages=(format vet lint unit kernel netns)
+(($#)) || stages=(format vet lint c unit kernel netns)
 
 needed=()
 for stage in "${stages[@]}"; do

@@ -38,7 +38,7 @@ static void *report(void *unused)
 	(void)unused;
 	while (getchar() != EOF) {
 		printf("%llu\n", atomic_load(&accepted));
-		fflush(stdout);
+		require(fflush(stdout) == 0, "fflush");
 	}
 	exit(0);
 }
