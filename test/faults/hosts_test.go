@@ -12,6 +12,13 @@ import (
 	"aqmd/internal/bench/testbed"
 )
 
+func received(flows ...*testbed.Flow) (bytes float64) {
+	for _, flow := range flows {
+		bytes += float64(flow.Stats().Bytes)
+	}
+	return bytes
+}
+
 // expectEvenShares runs the flows of two hosts. Were each flow a host, the first would get a quarter or less.
 func (r *router) expectEvenShares(first, second []testbed.TCP) {
 	r.t.Helper()
@@ -19,16 +26,10 @@ func (r *router) expectEvenShares(first, second []testbed.TCP) {
 	for _, spec := range slices.Concat(first, second) {
 		flows = append(flows, r.bulk(spec))
 	}
-	received := func(flows []*testbed.Flow) (bytes float64) {
-		for _, flow := range flows {
-			bytes += float64(flow.Stats().Bytes)
-		}
-		return bytes
-	}
 	time.Sleep(2 * time.Second)
-	own, all := received(flows[:len(first)]), received(flows)
+	own, all := received(flows[:len(first)]...), received(flows...)
 	time.Sleep(3 * time.Second)
-	share := (received(flows[:len(first)]) - own) / (received(flows) - all)
+	share := (received(flows[:len(first)]...) - own) / (received(flows...) - all)
 	if r.t.Logf("the first host got %.0f%%", 100*share); !(share > 0.36 && share < 0.64) {
 		r.t.Error("that is not about half")
 	}

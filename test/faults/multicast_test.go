@@ -25,7 +25,7 @@ func (r *router) device(ns *testbed.Namespace, name string) *net.Interface {
 	r.t.Helper()
 	link, err := ns.Netlink.LinkByName(name)
 	r.must(err)
-	return &net.Interface{Index: link.Attrs().Index, Name: name}
+	return &net.Interface{Index: link.Attrs().Index, Name: name, HardwareAddr: link.Attrs().HardwareAddr}
 }
 
 // join listens to a group on one interface.

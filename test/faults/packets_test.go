@@ -25,6 +25,7 @@ var paths = map[string]string{
 	"whole":     `gso = "on"`,
 	"segmented": `gso = "off"`,
 	"rewrite":   `ce = "rewrite"`,
+	"in-kernel": inKernel,
 }
 
 func TestOffloadedTCPArrivesWholeAndIsCountedAsOnTheWire(t *testing.T) {

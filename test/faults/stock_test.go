@@ -73,14 +73,16 @@ func TestAStockKernelGetsTheNativeExpression(t *testing.T) {
 	}
 }
 
+const offloadTCP = `table inet user {
+	flowtable fast { hook ingress priority 0; devices = { lan, wan }; }
+	chain c { type filter hook forward priority 0; meta l4proto tcp flow add @fast; }
+}`
+
 func TestFlowtableOffloadIsReported(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t, testbed.Topology{NAT: true, Up: testbed.Bottleneck{Rate: 2e6, Buffer: 100 * time.Millisecond}})
 	r.start(wan("2mbit", ""))
-	r.nft(r.Router, `table inet user {
-		flowtable fast { hook ingress priority 0; devices = { lan, wan }; }
-		chain c { type filter hook forward priority 0; meta l4proto tcp flow add @fast; }
-	}`)
+	r.nft(r.Router, offloadTCP)
 	r.awaitWarning("flowtable", "user/fast", "unmanaged")
 	doctor, _ := r.Router.Run(t.Context(), r.aqmd, "doctor", "--config", r.config)
 	r.expectText(doctor, "flowtable")

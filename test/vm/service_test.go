@@ -45,6 +45,7 @@ func TestPackage(t *testing.T) {
 		{"a crash is cleaned up and restarted", r.crash},
 		{"the watchdog replaces a frozen daemon", r.freeze},
 		{"a flowtable is warned of", r.flowtable},
+		{"the in-kernel path needs its drop-in", r.inKernel},
 		{"a saved ruleset loads", r.savedRuleset},
 		{"an upgrade keeps the config", r.upgrade},
 		{"purging leaves nothing", r.purge},
@@ -213,6 +214,20 @@ func (r router) flowtable(t *testing.T) {
 
 	shellIn(t, r.Router, "nft delete table inet shortcut")
 	await(t, "the warning to end", func() bool { return !warned("flowtable") })
+}
+
+func (r router) inKernel(t *testing.T) {
+	slow := strings.ReplaceAll(fourLines, "5mbit", "1mbit") + `datapath = "bpf"`
+	writeConfig(t, slow)
+	shell(t, "systemctl reload aqmd")
+	await(t, "a refusal that names the drop-in", func() bool { return strings.Contains(r.report(t).Reloads.LastError, "bpf.conf") })
+
+	shell(t, "cp /usr/share/aqmd/bpf.conf "+dropInDir+"; systemctl daemon-reload; systemctl restart aqmd")
+	expectText(t, shell(t, "cat /proc/"+property(t, "MainPID")+"/status"), `CapEff:\s+0+8000001000\n`) // and CAP_BPF
+	expect(t, "ruleset", r.ruleset(t), "")
+	t.Run("up", func(t *testing.T) { r.awaitCE(t, testbed.TCP{}) })
+	t.Run("down", func(t *testing.T) { r.awaitCE(t, testbed.TCP{Down: true}) })
+	r.configure(t, fourLines)
 }
 
 func (r router) savedRuleset(t *testing.T) {
