@@ -202,3 +202,15 @@ func TestNothingIsAllocated(t *testing.T) {
 		t.Errorf("%v allocations", allocations)
 	}
 }
+
+// BenchmarkSample is the dearest case: a link so slow, or with so many flows, that every packet is sampled.
+func BenchmarkSample(b *testing.B) {
+	w := newWorld(nil, Up, automatic)
+	for range mostPeers {
+		w.addServer(usualTick)
+	}
+	for b.Loop() {
+		w.run(worldStep)
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/(2*mostPeers), "ns/packet")
+}

@@ -71,7 +71,8 @@ func (l *managedLink) nextFit(earlier fit) fit {
 // refit follows an automatic rate. The table follows at the next refresh.
 func (l *managedLink) refit(now time.Duration) {
 	earlier, next := l.fit, l.nextFit(l.fit)
-	if next == earlier || now < l.refitDue {
+	// A fast line cannot wait for GSO: without it, this processor may be the bottleneck.
+	if urgent := next.gso && !earlier.gso; next == earlier || now < l.refitDue && !urgent {
 		return
 	}
 	l.fit, l.refitDue = next, now+refitGap

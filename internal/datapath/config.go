@@ -52,10 +52,10 @@ type InKernel struct {
 }
 
 // GSOSuits reports whether a link of this rate, in bits a second, should take
-// GSO packets whole. Each gets one verdict, so the largest must be small beside
-// a 5 ms buffer. Below that the kernel segments them first, which is exact.
+// GSO packets whole. Each gets one verdict, so the largest must be a third of a 5 ms
+// buffer at most. Below that the kernel segments them first, which is exact but dearer.
 func GSOSuits(rate float64) bool {
-	const largest, buffer, fraction = 65536, 0.005, 0.1
+	const largest, buffer, fraction = 65536, 0.005, 1.0 / 3
 	return largest <= fraction*buffer*rate/8
 }
 

@@ -179,8 +179,8 @@ func TestBadConfigsAreRefused(t *testing.T) {
 }
 
 func TestGSOSuitsOnlyFastLinks(t *testing.T) {
-	if GSOSuits(1e9) || !GSOSuits(2.5e9) {
-		t.Error("want GSO off at 1 Gbit/s and on at 2.5")
+	if GSOSuits(200e6) || !GSOSuits(500e6) {
+		t.Error("want GSO off at 200 Mbit/s and on at 500")
 	}
 }
 
@@ -200,6 +200,21 @@ func BenchmarkTurn(b *testing.B) {
 				reportPerPacket(b)
 			})
 		}
+	}
+}
+
+// BenchmarkMeasuring is BenchmarkTurn with the line's delay measured, and without.
+func BenchmarkMeasuring(b *testing.B) {
+	for name, line := range map[string]*Line{"off": nil, "on": NewLine()} {
+		b.Run(name, func(b *testing.B) {
+			config := testConfig(link.Virtual, 400e9)
+			config.Line = line
+			l := pathOver(b, config, newEndlessQueue(100)).loops[0]
+			for b.Loop() {
+				must(b, l.turn())
+			}
+			reportPerPacket(b)
+		})
 	}
 }
 
