@@ -66,8 +66,14 @@ func (t *temper) tolerance() time.Duration {
 // aim is the part of the capacity to use.
 func (t *temper) aim() float64 { return steadyAim + unrestLead*t.unrest - harmCaution*t.harm }
 
+// rest is the pause before the next try for more. Each costs a queue of a few packets, which is long on a slow line.
+func (t *temper) rest(capacity float64) time.Duration {
+	return time.Duration(max(0, 1-t.unrest/restless) * float64(min(sendingTime(restPackets*fullPacket, capacity), longestRest)))
+}
+
 // growth is the rate's, each second, once the line has been clear for some time and while the rate lacks a part of the usual.
 func (t *temper) growth(clear time.Duration, lack float64) float64 {
+	clear = max(0, clear)
 	eagerness := acceleration * (1 + unrestAcceleration*t.unrest) * clear.Seconds() * clear.Seconds()
 	return min(firstGrowth+t.unrest+eagerness+returnGrowth*lack, fastestGrowth) / (1 + harmRestraint*t.harm)
 }

@@ -11,6 +11,7 @@ type view struct {
 	now, elapsed time.Duration
 	reading           // the latest; not valid once stale
 	fresh        bool // it is this step's
+	calibrated   bool // some witness would see a standing queue
 	load         *load
 	meter        *meter
 }
@@ -42,7 +43,7 @@ type control struct {
 	// What was believed before a single peer's word lowered the rate.
 	unseconded      belief
 	unsecondedUntil time.Duration
-	witness         *doubt
+	witness         *peer
 
 	sounding sounding
 }
@@ -78,7 +79,7 @@ func (c *control) step(v *view) finding {
 		return c.sound(v)
 	case !v.valid:
 		c.settle(v.now)
-	case c.doubtful(v.now) && c.witness.proven:
+	case v.now < c.unsecondedUntil && c.witness.doubted(v.now, v.kind):
 		c.adopt(c.unseconded)
 		c.unsecondedUntil = 0
 	case v.meter.rate > 0 && (c.draining || c.convinced(v)):
@@ -90,11 +91,6 @@ func (c *control) step(v *view) finding {
 		c.raise(v)
 	}
 	return nothingNew
-}
-
-// doubtful reports whether a single peer's word has lately lowered the rate by much.
-func (c *control) doubtful(now time.Duration) bool {
-	return now < c.unsecondedUntil && (!c.unseconded.found || c.capacity < unsecondedShare*c.unseconded.capacity)
 }
 
 // convinced reports whether a queue is reason to cut. One under a light load seldom is the line's.
@@ -111,8 +107,8 @@ func (c *control) convinced(v *view) bool {
 func (c *control) drain(v *view) finding {
 	if !c.draining {
 		c.draining, c.before, c.drainBegan, c.learnt = true, c.belief, v.now, v.now-step
-		if witness := &v.witness.doubts[v.kind]; v.now >= c.unsecondedUntil || witness != c.witness {
-			c.unseconded, c.unsecondedUntil, c.witness = c.before, v.now+unsecondedTime, witness
+		if v.now >= c.unsecondedUntil || v.witness != c.witness {
+			c.unseconded, c.unsecondedUntil, c.witness = c.before, v.now+unsecondedTime, v.witness
 		}
 	}
 	if !v.fresh {
@@ -154,7 +150,7 @@ func (c *control) raise(v *view) {
 		return
 	}
 	c.clear += v.elapsed
-	growth := c.temper.growth(c.clear, max(0, 1-c.rate/c.usual))
+	growth := c.temper.growth(c.clear-c.temper.rest(c.capacity), max(0, 1-c.rate/c.usual))
 	c.rate = c.bound(max(c.rate, min(c.rate*(1+growth*v.elapsed.Seconds()), widestLead*v.load.rate)))
 	c.carried(v.elapsed, provenShare*v.load.rate-fullPacket/loadMemory.Seconds())
 	c.temper.calm(v.elapsed)

@@ -201,6 +201,7 @@ func (l *Line) follow(now, elapsed time.Duration, d Direction, queue reading) {
 		s.unproven += elapsed
 	}
 	view := view{direction: d, now: now, elapsed: elapsed, reading: s.queue, fresh: queue.valid, load: &s.load, meter: &s.meter}
+	view.calibrated = s.queue.trust == calibrated || d == Down && l.oneWay.calibrated(now)
 	if view.valid = s.queue.valid && now-s.queue.taken < staleReading; !s.settings.Auto {
 		l.amend(s, s.overrun.judge(&view, s.settings.Rate/8))
 	} else {

@@ -23,9 +23,9 @@ type peer struct {
 	seen, heard time.Duration // its last packet; that or its last reply
 	bytes       float64       // sampled lately
 	flows       [flowsPerPeer]flow
-	// Connections may end at a proxy, and pings may take another way, so each has a base of its own.
-	handshakes, echoes track
-	doubts             [kinds]doubt
+	// Each flow's first round trip joins openings, whose base outlives it. Pings may take another way, so they have their own.
+	openings, echoes track
+	doubts           [kinds]time.Duration // until when it is doubted
 	asked
 }
 
@@ -107,11 +107,12 @@ func (p *peer) arrive(now time.Duration, f *flow, s *packet.Sample, calm bool) (
 	if s.Stamped {
 		f.readClock(now, s.Stamp, calm)
 	}
+	first := f.trip == 0
 	left, timed := f.acknowledge(now, s)
 	if timed {
 		trip := low{delay: f.trip, at: left.at, samples: 1}
-		if f.tracks[roundTrip].add(now, trip, calm && left.calm); s.SYN {
-			p.handshakes.add(now, trip, calm && left.calm)
+		if f.tracks[roundTrip].add(now, trip, calm && left.calm); first {
+			p.openings.add(now, trip, calm && left.calm)
 		}
 	}
 	return timed
@@ -123,7 +124,7 @@ func (p *peer) tracks(k kind, each func(*track)) {
 		each(&p.flows[i].tracks[k])
 	}
 	if k == roundTrip {
-		each(&p.handshakes)
+		each(&p.openings)
 		each(&p.echoes)
 	}
 }

@@ -16,10 +16,9 @@ type reading struct {
 	seconded bool // another peer sees as much
 }
 
-// A doubt is held against a peer that reports more queue than others do.
-type doubt struct {
-	since, until time.Duration
-	proven       bool // its queue is its own
+// doubted reports whether the peer has lately seen more queue than others did. A queue on the way down is in the round trip too.
+func (p *peer) doubted(now time.Duration, k kind) bool {
+	return now < max(p.doubts[oneWay], p.doubts[k])
 }
 
 // A poll finds the line's queue from one kind of track. The line delays everybody,
@@ -44,7 +43,7 @@ func (p *poll) take(now time.Duration, peers *peers) reading {
 	believed, samples := false, 0
 	for i := range votes {
 		v := &votes[i]
-		believed = believed || now >= v.peer.doubts[p.kind].until || v.delay < emptyQueue
+		believed = believed || !v.peer.doubted(now, p.kind) || v.delay < emptyQueue
 		if samples += v.samples; lowest == nil || v.delay < lowest.delay {
 			lowest, second = v, lowest
 		} else if second == nil || v.delay < second.delay {
@@ -55,7 +54,7 @@ func (p *poll) take(now time.Duration, peers *peers) reading {
 		return reading{}
 	}
 	chosen := lowest
-	if len(votes) > 2 && now >= second.peer.doubts[p.kind].until {
+	if len(votes) > 2 && !second.peer.doubted(now, p.kind) {
 		chosen = second // one peer in several may have a lane of its own, or a false clock
 	}
 	seconded := p.compare(now, votes, chosen)
@@ -99,6 +98,11 @@ func (p *poll) gather(now time.Duration, peers *peers) []vote {
 				best.merge(low)
 			}
 		})
+		// A transfer may be too short to show its clock, but an empty round trip was empty on the way down too.
+		if opening := peer.openings.peek(); p.kind == oneWay && opening.samples > 0 && opening.delay < emptyQueue &&
+			best.trust < calibrated && peer.openings.trust(now) == calibrated {
+			best.low, best.trust = opening, calibrated
+		}
 		if best.samples > 0 {
 			votes, p.heard[best.trust] = append(votes, best), now+staleReading
 		}
@@ -120,17 +124,11 @@ func (p *poll) gather(now time.Duration, peers *peers) []vote {
 func (p *poll) compare(now time.Duration, votes []vote, chosen *vote) (seconded bool) {
 	for i := range votes {
 		v := &votes[i]
-		doubt := &v.peer.doubts[p.kind]
-		if v.delay <= chosen.delay+chosen.delay/2+disagreement {
-			doubt.until, doubt.proven = 0, false
-			seconded = seconded || v != chosen
-			continue
+		if v.delay > chosen.delay+chosen.delay/2+disagreement {
+			v.peer.doubts[p.kind] = now + doubtTime
+		} else {
+			v.peer.doubts[p.kind], seconded = 0, seconded || v != chosen
 		}
-		if now >= doubt.until {
-			doubt.since = now
-		}
-		doubt.until = now + doubtTime
-		doubt.proven = chosen.trust == calibrated && now-doubt.since >= refutation
 	}
 	return seconded
 }
@@ -139,6 +137,9 @@ func (p *poll) compare(now time.Duration, votes []vote, chosen *vote) (seconded 
 func (p *poll) sound(now time.Duration) bool {
 	return p.last.valid && now-p.last.taken < staleReading && p.last.trust > sinking
 }
+
+// calibrated reports whether some track that has seen the line empty is still heard, believed or not.
+func (p *poll) calibrated(now time.Duration) bool { return now < p.heard[calibrated] }
 
 // empty reports whether the line has just been seen to have no queue.
 func (p *poll) empty(now time.Duration) bool {

@@ -51,9 +51,8 @@ func (l *Line) probeGap(now time.Duration, d Direction) time.Duration {
 	if d == Up || !passive.sound(now) {
 		passive = &l.trip
 	}
-	alone := s.control.doubtful(now) && s.control.unseconded.found && l.peers.active(now) > 1
 	switch fullness := s.fullness(now); {
-	case passive.sound(now) && (passive == &l.oneWay || now-l.peers.acknowledged < lacking) && !alone:
+	case passive.sound(now) && (passive == &l.oneWay || now-l.peers.acknowledged < lacking):
 		return never
 	case fullness >= busyShare || s.meter.count > 0 && fullness > 0 && now-s.queue.taken < shownReading:
 		return probeGap
@@ -103,14 +102,4 @@ func (l *Line) Reply(address netip.Addr, sent, received time.Duration) {
 		calm := l.calm(received, Up, false) && l.calm(received, Down, false)
 		peer.echoes.add(received, low{delay: received - sent, at: sent, samples: enoughSamples}, calm)
 	}
-}
-
-// active counts the peers that have traffic.
-func (p *peers) active(now time.Duration) (count int) {
-	for i := range p.all[:p.count] {
-		if now-p.all[i].seen <= silentPeer {
-			count++
-		}
-	}
-	return count
 }

@@ -14,6 +14,7 @@ func (s *Sampler) Takes(now time.Duration, flow uint64) bool {
 	if now < *next {
 		return false
 	}
-	*next = now + sampleGap
+	// After a pause it takes two, since a request follows its handshake at once.
+	*next = max(*next, now-sampleGap) + sampleGap
 	return true
 }

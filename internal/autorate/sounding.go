@@ -17,7 +17,7 @@ type sounding struct {
 
 func (s *sounding) begins(v *view, c *control) bool {
 	loaded := v.load.rate >= quietShare*c.rate || !c.found && v.load.rate > Lowest/8 && v.load.bulky()
-	if v.trust == calibrated || !loaded || v.now < s.again {
+	if v.calibrated || !loaded || v.now < s.again {
 		s.wanted = 0
 		return false
 	}

@@ -82,13 +82,19 @@ func (t *track) trust(now time.Duration) trust {
 	}
 }
 
-// take ends a step. If that had a sample, it returns the least queue of the last two.
+// take ends a step.
 func (t *track) take() low {
+	least := t.peek()
+	t.lows = [2]low{1: t.lows[0]}
+	return least
+}
+
+// peek is the least queue of this step and the last, with this step's count of samples.
+func (t *track) peek() low {
 	least := t.lows[0]
 	if earlier := t.lows[1]; earlier.samples > 0 && earlier.delay < least.delay {
 		least.delay, least.at = earlier.delay, earlier.at
 	}
-	t.lows = [2]low{1: t.lows[0]}
 	least.delay = max(0, least.delay-t.base)
 	return least
 }

@@ -45,10 +45,9 @@ const (
 // Polling.
 const (
 	emptyQueue = 3 * ms
-	// A peer that sees disagreement more than the others is doubted for doubtTime. After refutation, the queue is its own.
+	// A peer that sees disagreement more than the others is doubted for doubtTime.
 	disagreement = 10 * ms
-	doubtTime    = 2 * time.Second
-	refutation   = 150 * ms
+	doubtTime    = 10 * time.Second
 
 	staleReading = 300 * ms        // is no longer steered by
 	shownReading = 2 * time.Second // nor shown
@@ -93,12 +92,15 @@ const (
 	signalMemory  = 350 * ms
 	clearMemory   = 50 * ms
 	provenShare   = 0.97
-	firstGrowth   = 0.008
-	acceleration  = 0.18
+	restPackets   = 500
+	longestRest   = 3 * time.Second
+	firstGrowth   = 0.005
+	acceleration  = 0.22
 	returnGrowth  = 10
 	fastestGrowth = 2.5
 	widestLead    = 1.5 // over the load
 
+	restless           = 0.08
 	unrestMemory       = 500 * ms
 	calmMemory         = 15 * time.Second
 	unrestTolerance    = 15 * ms
@@ -123,9 +125,8 @@ const (
 	surprisingPackets = 4
 	surprisingTime    = 250 * ms
 
-	// A fall under unsecondedShare on one peer's word can be taken back for unsecondedTime.
-	unsecondedShare = 0.85
-	unsecondedTime  = 10 * time.Second
+	// A fall on one peer's word can be taken back for unsecondedTime.
+	unsecondedTime = 10 * time.Second
 
 	// A rinse drains more than a base can drift in rinseGap.
 	rinseShare = 0.92
