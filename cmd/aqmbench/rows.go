@@ -38,7 +38,7 @@ func (f *rowFlags) bindRows(command *cobra.Command) {
 			return fmt.Errorf("unexpected %q: pick rows with --only, and put aqmd's flags after --", args[0])
 		}
 		if f.plan.Flags = args; f.datapath.inKernel {
-			f.plan.Flags = append(args, "--datapath", f.datapath.String())
+			f.plan.Flags = append(f.plan.Flags, "--datapath", f.datapath.String())
 		}
 		return nil
 	}

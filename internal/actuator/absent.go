@@ -15,6 +15,9 @@ type absent interface {
 	Attach(index int) error
 	Receive() ([]Sample, error)
 	Order(sample *Sample, marks, drops int)
+	Expose(sample *Sample, exposed bool)
+	SetQueue(Queue)
+	Watch(sample *Sample)
 	Settle() (unspent int)
 	Wait(period time.Duration) error
 	Wake()

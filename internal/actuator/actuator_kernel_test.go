@@ -152,12 +152,39 @@ func TestAnOrderFallsOnItsFlowAndLapses(t *testing.T) {
 	if r.pass(flow) != nil || r.pass(other) == nil {
 		t.Error("the drop missed its flow, or hit another")
 	}
-	time.Sleep(time.Second)
+	time.Sleep(1100 * time.Millisecond)
 	if r.pass(flow) == nil {
 		t.Error("the order stands a second after the daemon's last word")
 	}
 	if unspent, counts := r.Settle(), r.Counts(); unspent != 999_000 || counts.Dropped != (Count{1, 1000}) || counts.Accepted.Packets != 4 {
 		t.Errorf("%d bytes were unspent, with the counts %+v", unspent, counts)
+	}
+}
+
+func TestAFlowThatFallsSilentOwesOneDrop(t *testing.T) {
+	r := newRig(t, ratemeter.Framing{})
+	flow := r.frame(shape{length: 1000})
+	r.order(flow, 0, 20_000)
+	time.Sleep(frameGap + burstGap)
+	r.Settle()
+	if r.pass(flow) != nil || r.pass(flow) == nil {
+		t.Errorf("it lost %d of its next two packets", r.Counts().Dropped.Packets)
+	}
+}
+
+func TestOnlyAnExposedFlowOverflows(t *testing.T) {
+	r := newRig(t, ratemeter.Framing{})
+	exposed, other := r.frame(shape{port: 1, length: 1000}), r.frame(shape{port: 2, length: 1000})
+	r.sample(exposed)
+	r.Expose(r.sample(exposed), true)
+	r.SetQueue(Queue{Rate: 40e3, Brim: 500 * time.Millisecond}) // two packets and a half
+	r.Settle()
+	var dropped []bool
+	for _, frame := range [][]byte{exposed, exposed, exposed, other} {
+		dropped = append(dropped, r.sample(frame).Overflowed)
+	}
+	if !slices.Equal(dropped, []bool{false, false, true, false}) || r.Counts().Dropped.Packets != 1 {
+		t.Errorf("got the overflows %v, and the counts %+v", dropped, r.Counts())
 	}
 }
 

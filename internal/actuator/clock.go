@@ -10,6 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// tick is the unit of the times on the board.
+const tick = time.Duration(1) << programLimitTICK_SHIFT
+
 // A clock joins Go's time to the program's, which counts from boot.
 type clock struct {
 	start   time.Time

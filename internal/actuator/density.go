@@ -14,14 +14,20 @@ const (
 
 // A density chooses how many bytes a sample stands for.
 type density struct {
-	since          time.Duration
-	packets, bytes int64
-	chosen         uint32
+	since                   time.Duration
+	samples, packets, bytes int64
+	chosen                  uint32
 }
 
 func (d *density) add(sample *Sample) {
+	d.samples++
 	d.packets += int64(sample.Weight / sample.Bytes)
 	d.bytes += int64(sample.Weight)
+}
+
+// hasRoom allows watched flows as many samples again.
+func (d *density) hasRoom() bool {
+	return d.samples < 2*mostSamples*int64(densityWindow)/int64(time.Second)
 }
 
 // quantum is 0 while every packet can be a sample.
@@ -36,6 +42,6 @@ func (d *density) quantum(now time.Duration) uint32 {
 		due := int64((now-d.since)/(time.Second/mostSamples)) + 1
 		d.chosen = uint32(min(d.bytes/due, mostQuantum))
 	}
-	d.since, d.packets, d.bytes = now, 0, 0
+	d.since, d.samples, d.packets, d.bytes = now, 0, 0, 0
 	return d.chosen
 }

@@ -5,7 +5,8 @@
 //	    samples ▼     │ orders: so many bytes of this flow
 //	           Receive, Order
 //
-// No packet waits for the daemon. So a verdict on a sample falls on the next packets of the same flow.
+// No packet waits for the daemon. So a verdict on a sample falls on the next packets of the same flow. Only
+// where the daemon can foretell its verdict does the program drop at once, by a virtual queue of its own.
 package actuator
 
 // Debian's clang-14 makes the committed files. The paths find asm/types.h on either kind of build machine.

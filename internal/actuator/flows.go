@@ -48,10 +48,47 @@ func (a *Actuator) follow(sample *Sample, now time.Duration) *flow {
 		if owners[way] != 0 {
 			atomic.StoreUint32(&owners[way], 0)
 			a.orders.cancel(sample.slot)
+			atomic.StoreUint32(&a.orders.accounts[sample.slot].Exposed, 0)
 		}
 	case owners[way] != sample.flow:
 		atomic.StoreUint32(&owners[way], sample.flow)
 	}
 	f.sampled = now
 	return f
+}
+
+func (a *Actuator) owns(sample *Sample) bool {
+	return sample.repeated && a.flows[sample.slot].key == sample.flow
+}
+
+// Watch makes all of the flow's next few packets samples, while there is room for more of those.
+func (a *Actuator) Watch(sample *Sample) {
+	const packets = 32
+	if a.owns(sample) && a.density.hasRoom() {
+		atomic.StoreUint32(&a.orders.accounts[sample.slot].Watched, packets)
+	}
+}
+
+// Expose says whether the program may drop the packets of the sample's flow that overflow its virtual queue, with no order.
+func (a *Actuator) Expose(sample *Sample, exposed bool) {
+	var flag uint32
+	if exposed {
+		flag = 1
+	}
+	if a.owns(sample) {
+		atomic.StoreUint32(&a.orders.accounts[sample.slot].Exposed, flag)
+	}
+}
+
+// SetQueue describes that queue. The program's may be longer than the link's, as it has seen more packets, but never shorter.
+func (a *Actuator) SetQueue(queue Queue) {
+	const bits, longest = 8 << programLimitBYTE_SHIFT, uint32(programLimitLONGEST_QUEUE)
+	atomic.StoreUint32(&a.board.Pace, uint32(bits/queue.Rate/tick.Seconds()))
+	atomic.StoreUint32(&a.board.Brim, uint32(min(queue.Brim/tick, time.Duration(longest))))
+	if backlog := time.Until(queue.EmptyAt); backlog > 0 {
+		now, ticks := uint32(a.clock.now()/tick), uint32(min(backlog/tick, time.Duration(longest/2)))
+		if own := atomic.LoadUint32(&a.board.EmptyAt) - now; own < ticks || own > longest {
+			atomic.StoreUint32(&a.board.EmptyAt, now+ticks)
+		}
+	}
 }

@@ -1,7 +1,7 @@
 // go:build ignore
 
 // The kernel's part of the in-kernel path. It counts each packet, carries out what the
-// daemon ordered for the packet's flow, and sends the daemon a sample. It decides nothing.
+// daemon ordered for the packet's flow, and sends the daemon a sample. The policy is the daemon's.
 //
 // Packets are read through helpers, and no kernel structure is touched, so
 // loading needs neither BTF nor CAP_PERFMON.
@@ -25,7 +25,10 @@ enum limit {
 	HEADER_BYTES = 128,
 	RING_BYTES = 256 << 10,
 	MOST_QUANTUM = 16 << 20,
-	LEASE_SHIFT = 20, // the lease counts in about milliseconds
+	TICK_SHIFT = 10, // times count in about microseconds, and wrap
+	BYTE_SHIFT = 16,
+	LEASE_TICKS = 500 * 1000,
+	LONGEST_QUEUE = 1000 * 1000, // twice what it can be, as processors read the time at different moments
 };
 
 // In the order of ratemeter.Cells.
@@ -42,6 +45,8 @@ struct order {
 struct __attribute__((aligned(8))) account { // as an array's entries are
 	struct order marks, drops;
 	__u32 awaits_answer; // the flow's next CWR is sampled, as it tells the link the round-trip time
+	__u32 exposed;       // its packets are dropped if they overflow the virtual queue
+	__u32 watched;       // so many of its next packets are all samples
 };
 
 struct settings {
@@ -60,6 +65,9 @@ struct board {
 	__u32 quantum; // a sample stands for at least this many bytes
 	__u32 lease;   // when all orders lapse
 	__u32 asleep;  // the daemon wants waking
+	__u32 pace;    // the ticks for which 1 << BYTE_SHIFT bytes take the line
+	__u32 brim;    // of the virtual queue, in ticks
+	__u32 empty_at;
 	__u32 owners[SETS][WAYS];
 };
 
@@ -86,7 +94,7 @@ struct packet {
 	__u32 headers; // that each segment repeats
 	__u32 flow, group;
 	__u32 segments, bytes;
-	bool ipv6, multicast, capable, cwr;
+	bool ipv6, multicast, capable, tcp, cwr;
 };
 
 // Each processor has its own.
@@ -108,6 +116,7 @@ struct sample {
 	__u32 segments;
 	__u32 bytes;  // on the wire
 	__u32 weight; // the bytes that it stands for
+	bool overflowed, tcp;
 	__u8 headers[HEADER_BYTES];
 };
 
@@ -196,6 +205,7 @@ static __always_inline __u32 read_transport(struct __sk_buff *skb, __u8 protocol
 {
 	enum { CWR = 0x80 };
 
+	p->tcp = protocol == IPPROTO_TCP;
 	p->cwr = false;
 	p->transport.ports = 0;
 	if (protocol == IPPROTO_TCP) {
@@ -296,12 +306,16 @@ static __always_inline struct account *account_of(const struct board *board, con
 	return bpf_map_lookup_elem(&accounts, &index);
 }
 
-// fulfil puts the packet towards the order, if that is open. Orders lapse, so a frozen daemon soon signals nobody.
+// leased ends all signals soon after the daemon has frozen.
+static __always_inline bool leased(const struct board *board, __u64 time)
+{
+	return board->lease - (__u32)(time >> TICK_SHIFT) <= LEASE_TICKS;
+}
+
+// fulfil puts the packet towards the order, if that is open.
 static __always_inline bool fulfil(const struct board *board, struct order *order, const struct packet *p)
 {
-	if ((__s32)(order->given - order->done) <= 0)
-		return false;
-	if ((__s32)(board->lease - (__u32)(bpf_ktime_get_ns() >> LEASE_SHIFT)) <= 0)
+	if ((__s32)(order->given - order->done) <= 0 || !leased(board, bpf_ktime_get_ns()))
 		return false;
 	order->done += p->bytes;
 	return true;
@@ -330,14 +344,31 @@ static __always_inline __u32 weigh(__u32 quantum, struct tally *tally, const str
 	tally->until_sample -= p->bytes;
 	if (tally->until_sample >= 0)
 		return 0;
-	// Uneven steps keep the samples from falling in with a pattern of the traffic.
-	__u32 weight = quantum + bpf_get_prandom_u32() % (quantum / 2 + 1);
+	// Uneven steps keep the samples from falling in with a pattern of the traffic. Each is of whole packets.
+	__u32 weight = quantum + bpf_get_prandom_u32() % (quantum / 2 + 1) + bpf_get_prandom_u32() % p->bytes;
+	weight -= weight % p->bytes;
 	tally->until_sample += weight;
 	return weight;
 }
 
+// overflows runs the virtual queue on the samples. An order comes too late for a flow whose window is a packet or two.
+static __always_inline bool overflows(struct board *board, const struct account *account, __u64 time, __u32 weight)
+{
+	__u32 now = time >> TICK_SHIFT;
+	__u32 takes = (__u64)weight * board->pace >> BYTE_SHIFT;
+	__u32 backlog = board->empty_at - now;
+
+	if (backlog > LONGEST_QUEUE) // that time is past
+		backlog = 0;
+	if (account->exposed && backlog > 0 && backlog + takes > board->brim && leased(board, time))
+		return true;
+	backlog += takes;
+	board->empty_at = now + (backlog < LONGEST_QUEUE / 2 ? backlog : LONGEST_QUEUE / 2);
+	return false;
+}
+
 static __always_inline void report(struct __sk_buff *skb, struct board *board, struct tally *tally, const struct packet *p,
-				   __u32 weight)
+				   __u64 time, __u32 weight, bool overflowed)
 {
 	struct sample *sample = bpf_ringbuf_reserve(&samples, sizeof(*sample), 0);
 	__u64 copied = p->length;
@@ -346,7 +377,9 @@ static __always_inline void report(struct __sk_buff *skb, struct board *board, s
 		tally->unseen += (__u64)(weight / p->bytes) * p->segments;
 		return;
 	}
-	sample->time = bpf_ktime_get_ns();
+	sample->time = time;
+	sample->overflowed = overflowed;
+	sample->tcp = p->tcp;
 	sample->flow = p->flow;
 	sample->group = p->group;
 	sample->length = p->length;
@@ -414,12 +447,22 @@ int aqmd(struct __sk_buff *skb)
 		account->awaits_answer = false;
 		quantum = 0;
 	}
+	__u32 watched = account->watched;
+	if (watched) {
+		account->watched = watched - 1;
+		quantum = 0;
+	}
 	__u32 weight = weigh(quantum, tally, p);
-	if (weight)
-		report(skb, board, tally, p, weight);
+	bool dropped = fulfil(board, &account->drops, p);
+	if (weight) {
+		__u64 time = bpf_ktime_get_ns();
+		bool overflowed = !dropped && overflows(board, account, time, weight);
+		report(skb, board, tally, p, time, weight, overflowed);
+		dropped |= overflowed;
+	}
 	forget();
 
-	if (fulfil(board, &account->drops, p)) {
+	if (dropped) {
 		count(&tally->dropped, p);
 		return TC_ACT_SHOT;
 	}

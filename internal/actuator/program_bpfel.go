@@ -18,6 +18,8 @@ type programAccount struct {
 	Marks        programOrder
 	Drops        programOrder
 	AwaitsAnswer uint32
+	Exposed      uint32
+	Watched      uint32
 	_            [4]byte
 }
 
@@ -27,8 +29,10 @@ type programBoard struct {
 	Quantum  uint32
 	Lease    uint32
 	Asleep   uint32
+	Pace     uint32
+	Brim     uint32
+	EmptyAt  uint32
 	Owners   [1024][4]uint32
-	_        [4]byte
 }
 
 type programCount struct {
@@ -40,15 +44,18 @@ type programCount struct {
 type programLimit uint32
 
 const (
-	programLimitSETS         programLimit = 1024
-	programLimitWAYS         programLimit = 4
-	programLimitFLOWS        programLimit = 4096
-	programLimitGROUPS       programLimit = 256
-	programLimitMOST_EXEMPT  programLimit = 256
-	programLimitHEADER_BYTES programLimit = 128
-	programLimitRING_BYTES   programLimit = 262144
-	programLimitMOST_QUANTUM programLimit = 16777216
-	programLimitLEASE_SHIFT  programLimit = 20
+	programLimitSETS          programLimit = 1024
+	programLimitWAYS          programLimit = 4
+	programLimitFLOWS         programLimit = 4096
+	programLimitGROUPS        programLimit = 256
+	programLimitMOST_EXEMPT   programLimit = 256
+	programLimitHEADER_BYTES  programLimit = 128
+	programLimitRING_BYTES    programLimit = 262144
+	programLimitMOST_QUANTUM  programLimit = 16777216
+	programLimitTICK_SHIFT    programLimit = 10
+	programLimitBYTE_SHIFT    programLimit = 16
+	programLimitLEASE_TICKS   programLimit = 500000
+	programLimitLONGEST_QUEUE programLimit = 1000000
 )
 
 type programOrder struct {
@@ -65,15 +72,18 @@ type programPrefix struct {
 }
 
 type programSample struct {
-	_        structs.HostLayout
-	Time     uint64
-	Flow     uint32
-	Group    uint32
-	Length   uint32
-	Segments uint32
-	Bytes    uint32
-	Weight   uint32
-	Headers  [128]uint8
+	_          structs.HostLayout
+	Time       uint64
+	Flow       uint32
+	Group      uint32
+	Length     uint32
+	Segments   uint32
+	Bytes      uint32
+	Weight     uint32
+	Overflowed bool
+	Tcp        bool
+	Headers    [128]uint8
+	_          [6]byte
 }
 
 type programSettings struct {
@@ -115,7 +125,9 @@ type programTally struct {
 		Ipv6      bool
 		Multicast bool
 		Capable   bool
+		Tcp       bool
 		Cwr       bool
+		_         [7]byte
 	}
 	Accepted    programCount
 	Marked      programCount

@@ -21,7 +21,7 @@ func (a *Actuator) Receive() ([]Sample, error) {
 		*sample = Sample{
 			Headers: raw.Headers[:min(int(raw.Length), len(raw.Headers))], At: a.clock.time(raw.Time),
 			Length: int(raw.Length), Segments: int(raw.Segments), Bytes: int(raw.Bytes), Weight: int(raw.Weight),
-			flow: raw.Flow, group: raw.Group,
+			Overflowed: raw.Overflowed, tcp: raw.Tcp, flow: raw.Flow, group: raw.Group,
 		}
 		flow := a.follow(sample, time.Duration(raw.Time))
 		if a.settings.translates() {

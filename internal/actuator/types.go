@@ -32,16 +32,25 @@ type Settings struct {
 type Sample struct {
 	// Headers begin with IP's, and hold the LAN host's own address and port once NAT has told them.
 	// They are valid until the next Receive.
-	Headers  []byte
-	At       time.Time
-	Length   int // from the IP header on
-	Segments int // more than 1 for a GSO packet
-	Bytes    int // on the wire, all segments together
-	Weight   int // the bytes that it stands for, its own included
+	Headers    []byte
+	At         time.Time
+	Length     int  // from the IP header on
+	Segments   int  // more than 1 for a GSO packet
+	Bytes      int  // on the wire, all segments together
+	Weight     int  // the bytes that it stands for, its own included
+	Overflowed bool // the program has dropped it of its own accord; see Expose
 
 	flow, group uint32
 	slot        int
+	tcp         bool
 	repeated    bool // its flow has been sampled before
+}
+
+// A Queue is the link's modelled one.
+type Queue struct {
+	Rate    float64       // bits a second
+	Brim    time.Duration // the backlog at which it overflows
+	EmptyAt time.Time
 }
 
 // A Count is some packets, a GSO packet counted once for each segment, and their bytes on the wire.

@@ -3,7 +3,6 @@ package daemon
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"math"
 	"runtime/debug"
 	"slices"
@@ -49,11 +48,12 @@ func (d *daemon) apply(next config.Config) error {
 
 	d.config, d.settled = next, true
 	for _, link := range d.links {
-		way := slog.Any("queue", link.queue)
+		log := link.log.With("rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode)
 		if link.InKernel() {
-			way = slog.Any("datapath", link.Datapath)
+			log.Info("configured", "datapath", link.Datapath)
+		} else {
+			log.Info("configured", "queue", link.queue)
 		}
-		link.log.Info("configured", "rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode, way)
 	}
 	d.warnings.set(warnConfig, strings.Join(next.Warnings, "; "))
 	d.surroundings = surroundings{}

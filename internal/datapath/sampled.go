@@ -22,6 +22,10 @@ const (
 	// To bound that work, each takes the line for pieceTime at least, and there are at most mostPieces.
 	pieceTime  = 20 * time.Microsecond
 	mostPieces = 64
+
+	// Drops that never came lengthen the link's queue up to longestUnspent. Near its hard limit
+	// it would spare nobody, and steady flows would lose every packet for those that it cannot reach.
+	longestUnspent = 150 * time.Millisecond
 )
 
 // A sampled carrier serves the in-kernel program, where no packet waits.
@@ -30,6 +34,7 @@ type sampled struct {
 	reader
 	shared     *shared
 	fullPacket int
+	limits     []float64
 	downstream bool
 	signalled  time.Time
 }
@@ -38,6 +43,7 @@ func (c *sampled) adopt(_, next *Config, _ int) error { return c.Configure(next.
 
 func (c *sampled) configure(config *Config, key packet.Key, matcher *rules.Matcher) {
 	c.reader, c.fullPacket, c.downstream = newReader(config, key, matcher), config.Link.Packet, config.Link.Downstream
+	c.limits = config.Link.Limits
 }
 
 func (c *sampled) turn() error {
@@ -53,14 +59,22 @@ func (c *sampled) turn() error {
 	for i := range samples {
 		c.judge(&samples[i], piece)
 	}
-	// The link took those bytes off the line, and they stayed on. Downstream they had crossed it anyway.
-	if unspent := c.Settle(); !c.downstream {
-		s.link.Occupy(s.clock, float64(unspent))
+	if unspent := c.Settle(); !c.downstream { // there a dropped packet has crossed the line anyway
+		c.amend(float64(unspent))
 	}
 	if s.tap.line != nil && len(samples) > 0 {
 		s.tap.report(s.epoch, s.clock, s.link)
 	}
 	return nil
+}
+
+// amend tells the link of bytes that it took off the line and that stayed on, and the program of the queue. It needs the lock.
+func (c *sampled) amend(unspent float64) {
+	s := c.shared
+	bytesPerSecond := s.link.Rate() / 8
+	s.link.Occupy(s.clock, min(unspent, longestUnspent.Seconds()*bytesPerSecond-s.link.Backlog(s.clock)))
+	backlog := time.Duration(s.link.Backlog(s.clock) / bytesPerSecond * float64(time.Second))
+	c.SetQueue(actuator.Queue{Rate: s.link.Rate(), Brim: s.link.Brim(), EmptyAt: s.epoch.Add(s.clock + backlog)})
 }
 
 // judge needs the lock.
@@ -73,18 +87,26 @@ func (c *sampled) judge(sample *actuator.Sample, piece int) {
 	}
 	arrival := link.Packet{ECN: info.ECN, CWR: info.CWR, Flow: info.Flow, Host: info.Host}
 	arrival.Class, arrival.Rule = c.classifier.Classify(&info)
+	if arrival.Rule > 0 && c.limits[arrival.Rule-1] > 0 {
+		c.Watch(sample) // on a fast line one sample could fill the limit's whole queue
+	}
 
-	segment := max(sample.Bytes/sample.Segments, 1)
-	pieces := min(max((sample.Weight+piece/2)/piece, 1), mostPieces)
+	segments := sample.Weight / sample.Bytes * sample.Segments
+	pieces := min(max((sample.Weight+piece/2)/piece, 1), segments, mostPieces)
 	var bytes [link.Hold]int
 	for left := sample.Weight; pieces > 0; pieces-- {
-		arrival.Bytes = left / pieces
-		arrival.Segments = (arrival.Bytes + segment/2) / segment
+		arrival.Segments = segments / pieces
+		arrival.Bytes = int(int64(left) * int64(arrival.Segments) / int64(segments))
 		bytes[s.link.Arrive(now, &arrival)] += arrival.Bytes
-		left, arrival.CWR = left-arrival.Bytes, false
+		left, segments, arrival.CWR = left-arrival.Bytes, segments-arrival.Segments, false
 	}
-	if bytes[link.Accept] < sample.Weight {
-		c.Order(sample, bytes[link.Mark], bytes[link.Drop])
+	c.Expose(sample, s.link.Exposed())
+	drops := bytes[link.Drop]
+	if sample.Overflowed {
+		drops -= sample.Bytes
+	}
+	if bytes[link.Accept] < sample.Weight || sample.Overflowed {
+		c.Order(sample, bytes[link.Mark], drops)
 		c.signalled = sample.At
 	}
 

@@ -146,6 +146,7 @@ func (l *Link) Arrive(now time.Duration, arrival *Packet) Verdict {
 // pass takes p through the five steps. limited is its rule's verdict, which they can only make worse.
 func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	if limited == Drop {
+		p.flow = nil
 		l.tally.refuse(p, byLaw)
 		l.Occupy(p.now, p.bytes*l.config.droppedLoad())
 		return Drop
@@ -181,6 +182,18 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	}
 	l.control.settle(p, &need, load, cause)
 	return verdict
+}
+
+// Brim is the queue past which an exposed flow's packets are dropped.
+func (l *Link) Brim() time.Duration {
+	return time.Duration(l.control.law.Ceiling() * l.control.nanosPerByte)
+}
+
+// Exposed reports whether the last arrival's flow has lost its time to answer a drop, so that its next verdict can be foretold.
+func (l *Link) Exposed() bool {
+	p := &l.passage
+	return l.config.Mode == Virtual && !l.config.Downstream && !l.config.NoGuard && p.flow != nil && !p.ECN.Capable() &&
+		(p.flow.draws(stubborn) || l.control.gauge.overran) && l.shares.standing(p, l.control.gauge.suspect(p.backlog)) == above
 }
 
 // Occupy accounts for bytes that used the line and never came to Arrive, such as multicast.

@@ -98,7 +98,7 @@ func TestTheInKernelPathTellsHostsApartBehindNAT(t *testing.T) {
 		r := newRouter(t, topology)
 		r.start(wan("20mbit", "20mbit", inKernel) + limited)
 		const bytes = 500_000 // two seconds under the limit, and a tenth of that without
-		if took, err := r.Transfer(t.Context(), spec, bytes); err != nil || took < time.Second {
+		if took, err := r.Transfer(t.Context(), spec, bytes); err != nil || took < time.Second || took > 8*time.Second {
 			t.Errorf("the limited host took %v: %v", took, err)
 		}
 
