@@ -15,6 +15,10 @@ const (
 	// and takes them in one batch, as a network card coalesces its interrupts.
 	busyGap    = 60 * time.Microsecond
 	gatherTime = 200 * time.Microsecond
+	// A reader that holds no packet has no release to time, and so can gather a slower stream too,
+	// for longer. The mean packet waits half of it, so a round trip gains that much at most.
+	steadyGap        = 200 * time.Microsecond
+	steadyGatherTime = 450 * time.Microsecond
 
 	// shortestSleep spares a fast shaper a timer for each packet.
 	shortestSleep = 100 * time.Microsecond
@@ -54,6 +58,8 @@ func (p *pace) plan(now time.Time, timeout time.Duration) sleep {
 		return sleep{timeout: gatherTime, deaf: true}
 	case timeout != Forever:
 		return sleep{timeout: max(timeout, shortestSleep)}
+	case active && p.packets*float32(steadyGap) > float32(p.elapsed):
+		return sleep{timeout: steadyGatherTime, deaf: true}
 	case active:
 		return sleep{timeout: briefSleep}
 	default:

@@ -24,6 +24,8 @@ func TestPaceFollowsTheLoad(t *testing.T) {
 		{"a ping a second", after(1, time.Second, Forever), sleep{timeout: briefSleep}},
 		{"50 Mbit/s", after(1, 240*time.Microsecond, Forever), sleep{timeout: briefSleep}},
 		{"50 Mbit/s, shaped", after(1, 240*time.Microsecond, 240*time.Microsecond), sleep{timeout: 240 * time.Microsecond}},
+		{"100 Mbit/s", after(1, 120*time.Microsecond, Forever), sleep{timeout: steadyGatherTime, deaf: true}},
+		{"100 Mbit/s, shaped", after(1, 120*time.Microsecond, 120*time.Microsecond), sleep{timeout: 120 * time.Microsecond}},
 		{"a release that is overdue", after(0, time.Millisecond, 0), sleep{timeout: shortestSleep}},
 		{"1 Gbit/s, packet by packet", after(1, 12*time.Microsecond, Forever), gather},
 		{"1 Gbit/s, gathered", after(20, 250*time.Microsecond, time.Microsecond), gather},
