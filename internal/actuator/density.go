@@ -5,8 +5,8 @@ package actuator
 import "time"
 
 const (
-	// mostSamples a second bound the daemon's work. Up to about 48 Mbit/s that is every full-sized packet.
-	mostSamples = 4000
+	// mostSamples a second bound the daemon's work. Up to about 36 Mbit/s that is every full-sized packet.
+	mostSamples = 3000
 	// densityWindow holds enough samples to tell the traffic's rate.
 	densityWindow = 20 * time.Millisecond
 	mostQuantum   = int64(programLimitMOST_QUANTUM)

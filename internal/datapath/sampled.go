@@ -20,8 +20,8 @@ const (
 
 	// The link gets a sample's weight as packets, so that a signal costs a flow what it does on NFQUEUE.
 	// To bound that work, each takes the line for pieceTime at least, and there are at most mostPieces.
-	pieceTime  = 20 * time.Microsecond
-	mostPieces = 64
+	pieceTime  = 100 * time.Microsecond
+	mostPieces = 16
 
 	// Drops that never came lengthen the link's queue up to longestUnspent. Near its hard limit
 	// it would spare nobody, and steady flows would lose every packet for those that it cannot reach.
