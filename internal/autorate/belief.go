@@ -71,9 +71,9 @@ func (t *temper) rest(capacity float64) time.Duration {
 	return time.Duration(max(0, 1-t.unrest/restless) * float64(min(sendingTime(restPackets*fullPacket, capacity), longestRest)))
 }
 
-// growth is the rate's, each second, once the line has been clear for some time and while the rate lacks a part of the usual.
-func (t *temper) growth(clear time.Duration, lack float64) float64 {
-	clear = max(0, clear)
-	eagerness := acceleration * (1 + unrestAcceleration*t.unrest) * clear.Seconds() * clear.Seconds()
+// growth is the rate's, each second, once the line has been empty for some time and while the rate lacks a part of the usual.
+func (t *temper) growth(empty time.Duration, lack float64) float64 {
+	seconds := max(0, empty.Seconds())
+	eagerness := acceleration * (1 + unrestAcceleration*t.unrest) * seconds * seconds
 	return min(firstGrowth+t.unrest+eagerness+returnGrowth*lack, fastestGrowth) / (1 + harmRestraint*t.harm)
 }

@@ -59,7 +59,7 @@ func (c *clock) read(now time.Duration, stamp uint32) (time.Duration, clockNews)
 // absurd reports a timestamp that no queue can explain.
 func (c *clock) absurd(now time.Duration, advance int64) bool {
 	if c.tick == 0 {
-		return time.Duration(advance).Abs()*ticks[0].length > now-c.last+longestQueue
+		return time.Duration(advance*int64(ticks[0].length)).Abs() > now-c.last+longestQueue
 	}
 	return (now - c.first - time.Duration(c.ticks+advance)*c.tick).Abs() > longestQueue+(now-c.first)/1000
 }

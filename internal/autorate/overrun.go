@@ -21,7 +21,7 @@ func (o *overrun) judge(v *view, rate float64) finding {
 	}
 	if delivered == 0 || v.queue < max(overrunQueue, sendingTime(surprisingPackets*fullPacket, delivered)) {
 		if v.load.rate > overrunShare*rate && delivered == 0 {
-			o.until -= overrunMemory / overrunTime * v.elapsed
+			o.until -= time.Duration(float64(v.elapsed) * overrunMemory.Seconds() / overrunTime.Seconds())
 		}
 		o.lasted = max(0, o.lasted-v.elapsed/2)
 		return nothingNew

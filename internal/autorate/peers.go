@@ -76,7 +76,7 @@ func (p *peer) note(now time.Duration, length int) {
 }
 
 func (p *peer) weight(now time.Duration) float64 {
-	return p.bytes * fade((now/step-p.seen/step)*step, peerMemory)
+	return p.bytes * fade(now.Truncate(step)-p.seen.Truncate(step), peerMemory)
 }
 
 // flow returns nil if the flow is new and there is no room.

@@ -66,7 +66,7 @@ func TestPlainFileIsThePapersFIFO(t *testing.T) {
 	}
 	want := Class{
 		Name: "flows", Host: "flows", Kind: Long, Count: 40, RTT: 80 * time.Millisecond, Path: []int{0},
-		TCP: Reno, ECN: true, Stop: 200 * time.Second, Spread: 2 * time.Second,
+		TCP: Reno, Timestamps: true, ECN: true, Stop: 200 * time.Second, Spread: 2 * time.Second,
 	}
 	if !reflect.DeepEqual(s.Classes, []Class{want}) {
 		t.Errorf("classes: %+v", s.Classes)

@@ -17,7 +17,7 @@ function total(links, role) {
   const own = links.filter((link) => link.role === role);
   if (own.length === 0) return { role, label: role, text: "–", note: "not managed" };
   const text = format.rate(acrossLinks(links, role, (link) => link.seconds.at(-1)?.throughput_bps ?? 0));
-  const note = own.some((link) => link.rate_unknown) ? "rate not yet found" : "of " + format.rate(acrossLinks(links, role, (link) => link.rate_bps));
+  const note = own.some((link) => link.rate_unknown) ? "rate not yet found" : "of " + format.rate(acrossLinks(links, role, (link) => link.seconds.at(-1)?.rate_bps ?? link.rate_bps));
   return { role, label: role, text, note };
 }
 
