@@ -19,6 +19,7 @@ const (
 const (
 	step          = 20 * ms
 	sampleGap     = 2 * ms // for each flow
+	spreadSamples = 100    // in each step
 	enoughSamples = 3      // to show a queue
 	loadMemory    = 100 * ms
 	burstTime     = 2 * step

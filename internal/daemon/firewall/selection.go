@@ -2,6 +2,7 @@ package firewall
 
 import (
 	"fmt"
+	"math/bits"
 	"net"
 	"net/netip"
 	"slices"
@@ -79,14 +80,24 @@ func (p *plan) addProbeExceptions(l Link, features Features) {
 
 // addAckCopies lets the daemon time an upload, and leaves the packets of the other direction as they are.
 func (p *plan) addAckCopies(l Link, features Features) {
-	const perSecond, largestAck = 400, 100 // over IPv6, with all the options that TCP can carry
+	const (
+		largestAck   = 100 // over IPv6, with all the options that TCP can carry
+		bitsPerAck   = 2 * 1500 * 8
+		wanted, most = 500, 2000 // a second
+	)
+	// A limit alone would copy only the first of each burst, which have waited longest.
+	oneIn := uint32(1) << bits.Len32(uint32(l.Rate/bitsPerAck/wanted))
+	sometimes := []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyPRANDOM, Register: register}, andXor(hostOrder(oneIn-1), hostOrder(0)), compare(expr.CmpOpEq, hostOrder(0)...),
+		&expr.Limit{Type: expr.LimitTypePkts, Unit: expr.LimitTimeSecond, Rate: most, Burst: most / 20},
+	}
 	back := l
 	back.Downstream = true
 	own := &nftables.Chain{Table: ownTable, Name: fmt.Sprintf("acks_%d", l.Queue)}
 	for _, prefix := range l.Exempt {
 		p.add(own, back.farEnd().within(prefix), []expr.Any{&expr.Verdict{Kind: expr.VerdictReturn}})
 	}
-	p.add(own, []expr.Any{&expr.Limit{Type: expr.LimitTypePkts, Unit: expr.LimitTimeSecond, Rate: perSecond, Burst: 3}}, copyTo(l.AckGroup))
+	p.add(own, sometimes, copyTo(l.AckGroup))
 	for _, crossing := range back.crossings() {
 		p.add(crossing.queue, back.match(features), noLongerThan(largestAck), metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP),
 			[]expr.Any{&expr.Verdict{Kind: expr.VerdictJump, Chain: own.Name}})

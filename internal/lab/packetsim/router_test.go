@@ -2,6 +2,8 @@ package packetsim
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,6 +37,23 @@ func TestAnAutomaticRateFollowsATrace(t *testing.T) {
 			})
 		}
 	}
+}
+
+// Cable, mobile and satellite lines send in slots, so every packet waits a little even when they are not full.
+func TestALineThatSendsInSlotsIsNotTakenForFull(t *testing.T) {
+	var changes []string
+	random := rand.New(rand.NewPCG(1, 1))
+	for at := 1; at < 15_000; at += 5 + random.IntN(10) {
+		changes = append(changes, fmt.Sprintf("{at = '%dms', rate = '100mbit'}, {at = '%dms', rate = 0}", at, at+1))
+	}
+	const scenario = `duration = "15s"
+		warmup = "5s"
+		link = [{rate = "30mbit", changes = [%s], mode = "shape", daemon_rate = %q}]
+		flows = [{count = 1, rtt = "30ms", tcp = "cubic", delayed_ack = true}]`
+	goodput := func(rate string) float64 {
+		return simulate(t, scenario, strings.Join(changes, ","), rate).Classes[0].Goodput
+	}
+	within(t, "goodput over that with no limit", goodput("auto")/goodput("1gbit"), 0.75, 1.05)
 }
 
 func TestAFixedRateAboveTheLineLeavesItsQueue(t *testing.T) {
