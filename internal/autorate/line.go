@@ -253,7 +253,7 @@ func (s *side) capacity() float64 {
 
 // fullness is the load as a part of the rate. A line not yet found may be full whenever it carries data.
 func (s *side) fullness(now time.Duration) float64 {
-	load := s.load.recent(now)
+	load := s.load.recent(now) + s.load.uncounted/loadMemory.Seconds()
 	switch {
 	case !s.settings.Auto || s.control.found:
 		return load / (s.rate() / 8)

@@ -18,6 +18,7 @@ type load struct {
 	aged      time.Duration
 	signalled time.Duration // when the link last marked or dropped
 	lastBusy  time.Duration
+	uncounted float64 // bytes sampled since the last count, in which a whole burst can pass
 	bulk      float64 // the part of recent samples that were large
 }
 
@@ -42,7 +43,7 @@ func (l *load) add(now time.Duration, d Direction, traffic Traffic) {
 }
 
 func (l *load) age(now time.Duration) {
-	l.rate, l.aged = l.recent(now), max(now, l.aged)
+	l.rate, l.aged, l.uncounted = l.recent(now), max(now, l.aged), 0
 }
 
 func (l *load) recent(now time.Duration) float64 { return l.rate * fade(now-l.aged, loadMemory) }
@@ -86,6 +87,7 @@ func (l *load) burst(at time.Duration, capacity float64) (queue time.Duration) {
 
 func (l *load) weigh(length int) {
 	const large, weight = 400, 1.0 / 32
+	l.uncounted += float64(length)
 	if l.bulk *= 1 - weight; length >= large {
 		l.bulk += weight
 	}
