@@ -117,7 +117,7 @@ func (c *control) drain(v *view) finding {
 	if v.seconded {
 		c.unsecondedUntil = 0
 	}
-	if c.plateau.holds(v) {
+	if c.plateau.holds(v, c.before.found) {
 		c.adopt(c.before)
 		return longerPath
 	}
@@ -128,7 +128,11 @@ func (c *control) drain(v *view) finding {
 	c.learnt, c.clear = v.now, time.Duration(float64(c.clear)*fade(elapsed, clearMemory))
 	c.temper.compare(elapsed, v.meter, c.capacity)
 	c.measured(elapsed, v.now-c.drainBegan, v.meter.rate)
-	c.rate = c.bound(c.capacity * max(deepestCut, c.temper.aim()-float64(v.queue)/float64(drainTimes[v.direction])))
+	share := max(deepestCut, c.temper.aim()-float64(v.queue)/float64(drainTimes[v.direction]))
+	if v.direction == Down && v.now-c.drainBegan > futileDrain {
+		share = max(share, c.temper.aim()) // these senders do not slow, and a cut would only drop what has crossed the line
+	}
+	c.rate = c.bound(c.capacity * share)
 	return nothingNew
 }
 

@@ -78,8 +78,8 @@ type Line struct {
 	oneWay, trip poll // of the peers' clocks, and of round trips
 	prober       prober
 
-	first   time.Duration // when the first packet came
 	begun   bool
+	first   time.Duration // since when the traffic has been seen
 	stepped time.Duration
 }
 
@@ -91,8 +91,9 @@ type side struct {
 	control  control
 	overrun  overrun
 
-	queue    reading       // the latest
-	unproven time.Duration // busy since the last reading
+	queue     reading       // the latest
+	lastQuiet time.Duration // 0 if never
+	unproven  time.Duration // busy since the last reading
 }
 
 // NewLine returns a line of which nothing is known.
@@ -119,14 +120,24 @@ func (l *Line) Configure(d Direction, settings Settings) {
 // Auto reports whether a direction's rate is automatic.
 func (l *Line) Auto(d Direction) bool { return l.sides[d].settings.Auto }
 
+// Begin says that all traffic is shown from now on, so that silence means an idle line. The first packet says so too.
+func (l *Line) Begin(now time.Duration) {
+	if !l.begun {
+		l.first, l.begun = now, true
+	}
+}
+
+// watched is false at first: the first packets of a flow that was already running are no sign that the line was idle before them.
+func (l *Line) watched(now time.Duration) bool { return l.begun && now-l.first > loadMemory }
+
 // SteeringGap is the time between calls of Steer that serves best. Up to 20 ms will do.
 const SteeringGap = 4 * time.Millisecond
 
 // Steer takes the traffic since its last call, and returns the rate to put in force.
 // Call it each SteeringGap while packets flow.
 func (l *Line) Steer(now time.Duration, d Direction, traffic Traffic) float64 {
-	if !l.begun && traffic.Offered > 0 {
-		l.first, l.begun = now, true
+	if l.Begin(now); l.watched(now) && l.sides[d].quiet(now) {
+		l.sides[d].lastQuiet = now
 	}
 	l.sides[d].load.add(now, d, traffic)
 	if now-l.stepped >= step {
@@ -159,9 +170,7 @@ func (l *Line) See(at time.Duration, d Direction, sample *packet.Sample) {
 
 // calm reports whether a direction can be taken to have no queue now.
 func (l *Line) calm(now time.Duration, d Direction, newFlow bool) bool {
-	// The first packets of a flow that was already running are no sign that the line was idle before them.
-	watched := newFlow || l.begun && now-l.first > loadMemory
-	return l.trip.empty(now) || d == Down && l.oneWay.empty(now) || watched && l.sides[d].quiet(now)
+	return l.trip.empty(now) || d == Down && l.oneWay.empty(now) || (newFlow || l.watched(now)) && l.sides[d].quiet(now)
 }
 
 func (l *Line) step(now time.Duration) {

@@ -144,6 +144,41 @@ func TestProbesStandInForTimestamps(t *testing.T) {
 	})
 }
 
+func TestAStreamOnAnIdleLineIsNeverSlowed(t *testing.T) {
+	eachWay(t, "", func(t *testing.T, d Direction) {
+		w := newWorld(t, d, automatic)
+		w.addServer(nil).udp = true
+		w.line.Begin(0)
+		w.demand = 0
+		w.run(time.Second)
+		w.demand = lineRate / 10
+		if w.run(time.Minute); w.lowest < lineRate {
+			t.Errorf("the rate fell to %.3g", w.lowest)
+		}
+	})
+}
+
+func TestAFloodOfUploadsIsFound(t *testing.T) {
+	for _, excess := range []float64{1.2, 2, 4} {
+		w := newWorld(t, Up, automatic)
+		w.addServer(nil).udp = true
+		w.line.Begin(0)
+		w.demand = 0
+		w.run(time.Second)
+		w.demand = excess * lineRate
+		w.expectFollowing(fmt.Sprint(excess, " times the line"))
+	}
+}
+
+func TestAFloodOfDownloadsIsNotCutForLong(t *testing.T) {
+	w := settled(t, Down, usualTick)
+	w.deaf = true
+	w.run(5 * time.Second)
+	if w.run(20 * time.Second); w.lowest < 0.85*lineRate {
+		t.Errorf("the rate fell to %.3g", w.lowest)
+	}
+}
+
 func TestWithNoEvidenceTheRateHolds(t *testing.T) {
 	eachWay(t, "", func(t *testing.T, d Direction) {
 		w := newWorld(t, d, Settings{Auto: true, Rate: lineRate / 2})

@@ -64,8 +64,8 @@ type plateau struct {
 	least, utmost float64 // delivered
 }
 
-// holds reports whether the delay has stayed level for longer than a queue would.
-func (p *plateau) holds(v *view) bool {
+// holds reports whether the delay has stayed level for longer than a queue would. On a line not yet found, the load may be many times too high.
+func (p *plateau) holds(v *view, found bool) bool {
 	p.low, p.high = min(p.low, v.queue), max(p.high, v.queue)
 	p.least, p.utmost = min(p.least, v.meter.rate), max(p.utmost, v.meter.rate)
 	if p.since < v.meter.since || p.high-p.low > levelWithin+sendingTime(fullPacket, p.utmost) {
@@ -75,6 +75,9 @@ func (p *plateau) holds(v *view) bool {
 	if v.queue > longestDetour {
 		// A full buffer is level too.
 		return lasted > plateauTime && moved > 8
+	}
+	if !found {
+		return lasted > plateauTime || lasted > shortPlateau && moved > 4
 	}
 	return lasted > plateauTime || lasted > shortPlateau && moved > 1.2
 }

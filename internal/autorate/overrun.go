@@ -15,7 +15,7 @@ func (o *overrun) judge(v *view, rate float64) finding {
 		return nothingNew
 	}
 	delivered := v.meter.rate
-	if delivered > 0 && v.fresh && o.plateau.holds(v) && v.queue <= longestDetour && o.plateau.utmost > 1.2*o.plateau.least {
+	if delivered > 0 && v.fresh && o.plateau.holds(v, true) && v.queue <= longestDetour && o.plateau.utmost > 1.2*o.plateau.least {
 		o.lasted = 0
 		return longerPath
 	}

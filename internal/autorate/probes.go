@@ -17,6 +17,7 @@ type prober struct {
 type asked struct {
 	unanswered int
 	restUntil  time.Duration
+	calmProbe  time.Duration // when the last one left that met no queue
 }
 
 // SetProbing allows or forbids probes. They go to the targets, or without any to the peers of the traffic.
@@ -33,6 +34,13 @@ func (l *Line) Probe(now time.Duration) (netip.Addr, bool) {
 	address, peer := l.choose(now)
 	if peer == nil {
 		return netip.Addr{}, false
+	}
+	// A load that has only just begun cannot have built much of a queue.
+	fresh := func(d Direction) bool {
+		return l.calm(now, d, false) || l.sides[d].lastQuiet > 0 && now-l.sides[d].lastQuiet < freshLoad
+	}
+	if fresh(Up) && fresh(Down) {
+		peer.calmProbe = now
 	}
 	if peer.unanswered++; peer.unanswered >= mostUnanswered {
 		peer.restUntil = now + probeRest
@@ -98,8 +106,8 @@ func (l *Line) choose(now time.Duration) (netip.Addr, *peer) {
 // Reply takes the answer to a probe.
 func (l *Line) Reply(address netip.Addr, sent, received time.Duration) {
 	if peer := l.peers.lookup(address); peer != nil && sent < received && received-sent < longestQueue {
-		peer.asked, peer.heard = asked{}, received
-		calm := l.calm(received, Up, false) && l.calm(received, Down, false)
+		peer.unanswered, peer.restUntil, peer.heard = 0, 0, received
+		calm := peer.calmProbe > 0 && (sent-peer.calmProbe).Abs() < probeGap/2
 		peer.echoes.add(received, low{delay: received - sent, at: sent, samples: enoughSamples}, calm)
 	}
 }

@@ -80,9 +80,10 @@ const (
 
 // Steering. These were fitted in the lab, over steady lines, steps, and satellite and mobile traces.
 const (
-	tolerated  = 2 * ms
-	steadyAim  = 0.99
-	deepestCut = 0.3
+	tolerated   = 2 * ms
+	steadyAim   = 0.99
+	futileDrain = 3 * time.Second
+	deepestCut  = 0.3
 
 	riseTime    = 200 * ms
 	dipTime     = 500 * ms
@@ -154,6 +155,7 @@ const (
 	probeGap       = 105 * ms
 	slowProbeGap   = time.Second // from watchedShare of the rate, to have a base when the load comes
 	watchedShare   = 0.15
+	freshLoad      = 50 * ms
 	lacking        = 200 * ms
 	mostUnanswered = 10
 	probeRest      = 3 * time.Second

@@ -24,6 +24,7 @@ type world struct {
 	loaded   Direction
 	capacity float64 // bits a second
 	demand   float64
+	deaf     bool // the senders do not slow
 	servers  []*server
 
 	now, queue time.Duration
@@ -74,6 +75,9 @@ func (w *world) run(length time.Duration) {
 	w.worst, w.lowest = 0, w.rate
 	for end := w.now + length; w.now < end; w.now += worldStep {
 		sent := min(w.demand, headroom*w.rate)
+		if w.deaf {
+			sent = w.demand
+		}
 		queue := max(0, w.queue+time.Duration((sent/w.capacity-1)*float64(worldStep)))
 		if w.loaded == Down {
 			sent -= w.capacity * float64(queue-w.queue) / float64(worldStep)

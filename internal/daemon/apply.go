@@ -48,6 +48,7 @@ func (d *daemon) apply(next config.Config) error {
 
 	d.config, d.settled = next, true
 	for _, link := range d.links {
+		link.line.Begin()
 		log := link.log.With("rate", link.FormatRate(), "aqm", link.Law.Name, "mode", link.Mode)
 		if link.InKernel() {
 			log.Info("configured", "datapath", link.Datapath)

@@ -31,6 +31,13 @@ func (l *Line) Configure(d autorate.Direction, settings autorate.Settings) {
 	l.estimator.Configure(d, settings)
 }
 
+// Begin says that the paths now get all traffic.
+func (l *Line) Begin() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.estimator.Begin(time.Since(l.epoch))
+}
+
 // State describes a direction.
 func (l *Line) State(d autorate.Direction) autorate.State {
 	l.mu.Lock()

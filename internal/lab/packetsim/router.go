@@ -46,6 +46,7 @@ func (s *simulation) lineFor(d autorate.Direction) *autorate.Line {
 	if s.routers[d]++; s.routers[d] > len(s.lines) {
 		line := autorate.NewLine()
 		line.SetProbing(true, nil)
+		line.Begin(-time.Second) // nothing was sent before the run
 		s.lines = append(s.lines, line)
 	}
 	return s.lines[s.routers[d]-1]
