@@ -130,7 +130,7 @@ func (c *control) drain(v *view) finding {
 	c.measured(elapsed, v.now-c.drainBegan, v.meter.rate)
 	share := max(deepestCut, c.temper.aim()-float64(v.queue)/float64(drainTimes[v.direction]))
 	if v.direction == Down && v.now-c.drainBegan > futileDrain {
-		share = max(share, c.temper.aim()) // these senders do not slow, and a cut would only drop what has crossed the line
+		share = steadyAim // these senders do not slow, and a cut would only drop what has crossed the line
 	}
 	c.rate = c.bound(c.capacity * share)
 	return nothingNew

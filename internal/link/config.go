@@ -89,13 +89,5 @@ func (c *Config) plain() bool { return c.Fairness == NoFairness && c.NoGuard }
 // schedules reports whether held packets would take turns by host and flow.
 func (c *Config) schedules() bool { return c.Fairness != NoFairness && !c.Law.DualQueue }
 
-// droppedLoad is the part of a dropped packet that counts as load. Downstream it has used the line.
-func (c *Config) droppedLoad() float64 {
-	if c.Downstream && !c.plain() {
-		return droppedDownstream
-	}
-	return 0
-}
-
 // CanThin reports whether acknowledgements wait in queues of their own, where a later one can replace them.
 func (c *Config) CanThin() bool { return c.Mode == Shape && c.schedules() }

@@ -8,6 +8,16 @@ import (
 // Behind the bottleneck a drop relieves the line only if its sender slows. This
 // file deals with those that follow their delivery rate, and with those that do not slow at all.
 
+// droppedLoad is the bytes of a dropped packet that count as load. Downstream it has used the line. But the dropped never
+// fill more than a part of the link, or a flood that is faster than the rate would leave room for nothing at all.
+func (l *Link) droppedLoad(p *passage) float64 {
+	if !l.config.Downstream || l.config.plain() {
+		return 0
+	}
+	l.shares.dropped.add(p.bytes)
+	return p.bytes * min(droppedDownstream, mostDropped*l.control.link.Capacity/l.shares.dropped.recent)
+}
+
 // police holds a deaf download to its share with next to no burst, and reports whether p belongs to one.
 // BBR sends at the best rate that it has lately got, so any slack is paid for with a queue at the provider's.
 func (a *assigner) police(p *passage) (verdict Verdict, policed bool) {

@@ -148,7 +148,7 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	if limited == Drop {
 		p.flow = nil
 		l.tally.refuse(p, byLaw)
-		l.Occupy(p.now, p.bytes*l.config.droppedLoad())
+		l.Occupy(p.now, l.droppedLoad(p))
 		return Drop
 	}
 	l.shares.classify(p)
@@ -173,7 +173,7 @@ func (l *Link) pass(p *passage, limited Verdict) Verdict {
 	load := p.bytes
 	if verdict == Drop {
 		l.assign.lose(p)
-		load *= l.config.droppedLoad()
+		load = l.droppedLoad(p)
 		l.shares.refund(p, p.bytes-load)
 		l.queue.occupy(p.now, load)
 		l.tally.refuse(p, cause)

@@ -28,7 +28,8 @@ type shares struct {
 	hosts, flows table
 
 	classes     [classCount]usage
-	unqueued    usage   // bytes that are nobody's
+	unqueued    usage // bytes that are nobody's
+	dropped     usage
 	flowSquares float64 // Σu² over the flows' recent rates
 
 	now      int64 // in ticks
@@ -42,6 +43,7 @@ func (s *shares) advance(now time.Duration) {
 	kept := s.unqueued.kept(s.now).recent
 	s.flowSquares *= kept * kept
 	s.unqueued.age(s.now)
+	s.dropped.age(s.now)
 	for class := range s.classes {
 		s.classes[class].age(s.now)
 	}

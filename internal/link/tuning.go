@@ -45,6 +45,8 @@ const (
 	// droppedDownstream is the part of a dropped download that counts as load. At 1, a stream
 	// that fills the line and cannot slow would lose everything (IPTV at the line's rate).
 	droppedDownstream = 0.9
+	// Together they count for at most mostDropped of the link (a flood on a line that is faster than the rate).
+	mostDropped = 0.4
 	// A download that draws signals on hopeless of its traffic, and keeps steadyRate of its
 	// rate, cannot slow. It is left alone until it grows by as much (downloads beside IPTV).
 	hopeless   = 0.2
