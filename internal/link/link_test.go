@@ -88,6 +88,14 @@ func TestADownloadThatFillsTheLineAndCannotSlowKeepsHalf(t *testing.T) {
 	})
 }
 
+func TestADownloadFloodAboveTheRateStillGetsHalfOfIt(t *testing.T) {
+	inBothModes(t, func(t *testing.T, mode Mode) {
+		load := &stream{rate: 2 * testRate}
+		drive(New(defaultConfig(mode, testRate, true)), load)
+		expect(t, "loss", load.fraction(Drop), 0.5, 0.75)
+	})
+}
+
 func TestBytesThatAreNeverQueuedTakeTheirPartOfTheLine(t *testing.T) {
 	inBothModes(t, func(t *testing.T, mode Mode) {
 		h := newHome(mode, 20e6, 20e6, 20*ms, 1)
