@@ -50,21 +50,27 @@ func (r *rig) settled(packets int) (s Snapshot) {
 
 // Three flows overload the link at once, so that a fair scheduler answers out of order.
 func TestVerdictsReachTheWireInOrder(t *testing.T) {
-	eachPath(t, 20e6, managing, func(t *testing.T, config Config) {
+	eachPath(t, 4e6, managing, func(t *testing.T, config Config) {
 		config.Link.NoGuard = true
 		r := newRig(t, testbed.Topology{}, config)
 		capable := []*stream{r.newStream(false, ecn.ECT0), r.newStream(true, ecn.ECT0)}
 		plain := r.newStream(false, ecn.NotECT)
 		var senders sync.WaitGroup
-		for _, s := range append(capable, plain) {
-			s.send(1, 150, 100*time.Millisecond) // alone at first, so that each is sure of signals
+		// Each flow is the largest in its turn, for longer than a burst may take to pass.
+		send := func(s *stream, bursts ...int) {
+			senders.Go(func() {
+				for _, burst := range bursts {
+					s.send(25, burst, 10*time.Millisecond)
+				}
+			})
 		}
-		for _, s := range append(capable, plain) {
-			senders.Go(func() { s.send(5, 30, 10*time.Millisecond) })
-		}
+		send(capable[1], 7, 1, 1)
+		send(capable[0], 1, 11, 1)
+		send(plain, 1, 1, 18)
 		senders.Wait()
 
-		stats := r.settled(900)
+		const sent = 25 * 42
+		stats := r.settled(sent)
 		marked := 0
 		for _, s := range capable {
 			got := s.await(s.sent)
@@ -76,7 +82,7 @@ func TestVerdictsReachTheWireInOrder(t *testing.T) {
 		if got := plain.await(plain.sent - dropped); dropped == 0 || got != (arrivals{received: plain.sent - dropped}) {
 			t.Errorf("flow without ECN: %+v, of %d sent and %d dropped", got, plain.sent, dropped)
 		}
-		if uint64(marked) != stats.Packets[link.Mark] || stats.Seen != 900 || stats.Passed != uint64(900-dropped) {
+		if uint64(marked) != stats.Packets[link.Mark] || stats.Seen != sent || stats.Passed != uint64(sent-dropped) {
 			t.Errorf("%d arrived with CE; counted %+v", marked, stats)
 		}
 	})
@@ -94,7 +100,7 @@ func TestObserveChangesNothing(t *testing.T) {
 }
 
 func TestOtherMarkBitsSurvive(t *testing.T) {
-	config := testConfig(link.Virtual, 20e6)
+	config := testConfig(link.Virtual, 3e6)
 	config.Link.NoGuard = true
 	r := newRig(t, testbed.Topology{}, config)
 	const others = 0x80ff3f01
@@ -103,7 +109,7 @@ func TestOtherMarkBitsSurvive(t *testing.T) {
 		chain after { type filter hook postrouting priority 0; meta mark %#[1]x counter; }
 	}`, others))
 	s := r.newStream(false, ecn.ECT0)
-	s.send(10, 30, time.Millisecond)
+	s.send(50, 6, 10*time.Millisecond)
 	if got := s.await(300); got.marked == 0 || !strings.Contains(r.nft("list chain inet user after"), "packets 300 ") {
 		t.Errorf("got %+v and\n%s", got, r.nft("list chain inet user after"))
 	}
