@@ -43,8 +43,7 @@ if [[ ${1:-} != --inside ]]; then
 fi
 
 aqmd=$2 work=$3 in_user_namespace=$4
-# The margin soon empties a queue that a pause of the machine has left in the modem.
-rate=45mbit modem_rate=50mbit
+rate=50mbit
 failures=0
 
 # at NAMESPACE COMMAND...
@@ -101,7 +100,7 @@ build_network() {
   route modem 2 2
   route server 3 1
   for interface in inside outside; do
-    at modem tc qdisc add dev $interface root tbf rate $modem_rate burst 8kb latency 500ms
+    at modem tc qdisc add dev $interface root tbf rate $rate burst 8kb latency 500ms
   done
   setting server ipv4/tcp_ecn 2
   for name in client server; do
