@@ -172,6 +172,27 @@ func TestAFlowThatFallsSilentOwesOneDrop(t *testing.T) {
 	}
 }
 
+func TestAWatchedFlowsRetransmissionIsSpared(t *testing.T) {
+	r := newRig(t, ratemeter.Framing{})
+	segment := func(sequence byte) []byte {
+		const protocol, tcp = 14 + 9, 14 + 20
+		frame := r.frame(shape{length: 1000})
+		frame[protocol] = byte(layers.IPProtocolTCP)
+		copy(frame[tcp+4:], []byte{0x40, 0, sequence, 0, 0, 0, 0, 0, 5 << 4})
+		return frame
+	}
+	r.sample(segment(1))
+	r.Watch(r.sample(segment(2)))
+	r.order(segment(3), 0, 5000)
+	if r.pass(segment(2)) == nil || r.pass(segment(4)) != nil {
+		t.Error("the drop fell on old data, or missed the new")
+	}
+	r.order(segment(5), 0, 1e6)
+	if r.pass(segment(2)) != nil {
+		t.Error("a flood of old data was spared")
+	}
+}
+
 func TestOnlyAnExposedFlowOverflows(t *testing.T) {
 	r := newRig(t, ratemeter.Framing{})
 	exposed, other := r.frame(shape{port: 1, length: 1000}), r.frame(shape{port: 2, length: 1000})

@@ -47,6 +47,7 @@ struct __attribute__((aligned(8))) account { // as an array's entries are
 	__u32 awaits_answer; // the flow's next CWR is sampled, as it tells the link the round-trip time
 	__u32 exposed;       // its packets are dropped if they overflow the virtual queue
 	__u32 watched;       // so many of its next packets are all samples
+	__u32 sequence;      // the highest that a watched TCP flow has sent
 };
 
 struct settings {
@@ -321,6 +322,21 @@ static __always_inline bool fulfil(const struct board *board, struct order *orde
 	return true;
 }
 
+// repairs spares a watched flow's retransmission, unless many drops are due. Under a limit
+// windows are small, and drops meant for the last one would take all of the next and cost a timeout.
+static __always_inline bool repairs(struct account *account, const struct packet *p)
+{
+	enum { MANY_DROPS = 6, MOST_WINDOW = 16 << 20 };
+	__u32 sequence = bpf_ntohl(p->transport.sequence);
+
+	if (!p->tcp)
+		return false;
+	if (account->sequence - sequence <= MOST_WINDOW && p->length > p->headers)
+		return account->drops.given - account->drops.done <= MANY_DROPS * (p->bytes / p->segments);
+	account->sequence = sequence;
+	return false;
+}
+
 // set_ce does what bpf_skb_ecn_set_ce will not for a packet inside PPPoE, or one that a capture shares.
 static __always_inline void set_ce(struct __sk_buff *skb, const struct packet *p)
 {
@@ -453,7 +469,7 @@ int aqmd(struct __sk_buff *skb)
 		quantum = 0;
 	}
 	__u32 weight = weigh(quantum, tally, p);
-	bool dropped = fulfil(board, &account->drops, p);
+	bool dropped = !(watched && repairs(account, p)) && fulfil(board, &account->drops, p);
 	if (weight) {
 		__u64 time = bpf_ktime_get_ns();
 		bool overflowed = !dropped && overflows(board, account, time, weight);

@@ -20,7 +20,7 @@ type programAccount struct {
 	AwaitsAnswer uint32
 	Exposed      uint32
 	Watched      uint32
-	_            [4]byte
+	Sequence     uint32
 }
 
 type programBoard struct {

@@ -91,15 +91,16 @@ func TestTheInKernelPathEndsBloat(t *testing.T) {
 }
 
 func TestTheInKernelPathTellsHostsApartBehindNAT(t *testing.T) {
-	limited := fmt.Sprintf("[[link.rule]]\nhosts = [%q]\nlimit = { up = '2mbit', down = '2mbit' }", testbed.ClientAddr(0, false))
+	limited := fmt.Sprintf("[[link.rule]]\nhosts = [%q]\nlimit = { up = '4mbit', down = '4mbit' }", testbed.ClientAddr(0, false))
 	topology := twoHosts
 	topology.NAT = true
 	together(t, map[string]testbed.TCP{"up": {}, "down": {Down: true}}, func(t *testing.T, spec testbed.TCP) {
 		r := newRouter(t, topology)
 		r.start(wan("20mbit", "20mbit", inKernel) + limited)
-		const bytes = 500_000 // two seconds under the limit, and a tenth of that without
-		if took, err := r.Transfer(t.Context(), spec, bytes); err != nil || took < time.Second || took > 8*time.Second {
-			t.Errorf("the limited host took %v: %v", took, err)
+		const bytes = 2_000_000 // four seconds under the limit, and under one without
+		took, err := r.Transfer(t.Context(), spec, bytes)
+		if t.Logf("the limited host took %v", took); err != nil || took < 2*time.Second || took > 10*time.Second {
+			t.Errorf("that is not about four seconds: %v", err)
 		}
 
 		r.mustReload(wan("20mbit", "20mbit", inKernel))
