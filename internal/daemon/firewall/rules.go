@@ -205,34 +205,23 @@ func (l Link) applyMark() []expr.Any {
 	}
 }
 
-// setCEv4 writes a whole 16-bit word, as the checksum update needs.
 func setCEv4() []expr.Any {
 	const ecnBits, checksumOffset = 0x03, 10
-	return append(ecnCapable(unix.NFPROTO_IPV4, ecnBits),
-		loadHeader(0, 2),
-		andXor([]byte{0xff, ^byte(ecnBits)}, []byte{0, ecnBits}),
-		&expr.Payload{
-			OperationType: expr.PayloadWrite, SourceRegister: register,
-			Base: expr.PayloadBaseNetworkHeader, Offset: 0, Len: 2,
-			CsumType: expr.CsumTypeInet, CsumOffset: checksumOffset,
-		},
-	)
+	return setCE(unix.NFPROTO_IPV4, ecnBits, &expr.Payload{CsumType: expr.CsumTypeInet, CsumOffset: checksumOffset})
 }
 
 func setCEv6() []expr.Any {
 	const ecnBits = 0x30
-	return append(ecnCapable(unix.NFPROTO_IPV6, ecnBits),
-		loadHeader(1, 1),
-		andXor([]byte{^byte(ecnBits)}, []byte{ecnBits}),
-		&expr.Payload{
-			OperationType: expr.PayloadWrite, SourceRegister: register,
-			Base: expr.PayloadBaseNetworkHeader, Offset: 1, Len: 1,
-		},
-	)
+	return setCE(unix.NFPROTO_IPV6, ecnBits, &expr.Payload{})
 }
 
-// ecnCapable matches a family's packets but for Not-ECT ones. In both families
-// the field lies in the header's second byte.
-func ecnCapable(family, ecnBits byte) []expr.Any {
-	return append(ofFamily(family), loadHeader(1, 1), andXor([]byte{ecnBits}, []byte{0}), compare(expr.CmpOpNeq, 0))
+// setCE marks a family's packets but for Not-ECT ones. The field lies in the header's second byte, but the first two
+// are written: IPv4's checksum needs a whole word, and recent kernels silently skip a write to that byte alone in IPv6.
+func setCE(family, ecnBits byte, write *expr.Payload) []expr.Any {
+	write.OperationType, write.SourceRegister = expr.PayloadWrite, register
+	write.Base, write.Len = expr.PayloadBaseNetworkHeader, 2
+	return append(ofFamily(family),
+		loadHeader(1, 1), andXor([]byte{ecnBits}, []byte{0}), compare(expr.CmpOpNeq, 0),
+		loadHeader(0, 2), andXor([]byte{0xff, ^ecnBits}, []byte{0, ecnBits}), write,
+	)
 }
