@@ -80,13 +80,8 @@ func (l *Line) see(d autorate.Direction, at time.Time, samples []packet.Sample) 
 	}
 }
 
-// Steer takes the traffic since its last call, and returns the rate to put in force.
+// steer takes the traffic since its last call, and returns the rate to put in force if that is automatic.
 // Call it each autorate.SteeringGap while packets flow.
-func (l *Line) Steer(d autorate.Direction, traffic autorate.Traffic) float64 {
-	rate, _ := l.steer(d, traffic)
-	return rate
-}
-
 func (l *Line) steer(d autorate.Direction, traffic autorate.Traffic) (rate float64, auto bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

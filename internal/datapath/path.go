@@ -15,11 +15,10 @@ import (
 	"aqmd/internal/verdict"
 )
 
-// The reasons why Start cannot bind, for errors.Is.
+// The reasons why Start cannot bind that a caller can mend, for errors.Is.
 var (
 	ErrNoPrivilege = verdict.ErrNoPrivilege
 	ErrQueueTaken  = verdict.ErrQueueTaken
-	ErrNoSupport   = verdict.ErrNoSupport
 )
 
 var (

@@ -1,7 +1,7 @@
 package packet
 
 const (
-	// smallestPathMTU is IPv6's minimum, and about what QUIC starts with.
+	// smallestPathMTU is QUIC's least datagram over IPv4, a little below IPv6's minimum.
 	smallestPathMTU = 1228
 	// A shorter lone packet says nothing of the flow's segments: for TCP it is a small write.
 	smallestTCPSegment = 500
