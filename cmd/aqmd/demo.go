@@ -10,6 +10,7 @@ import (
 	"aqmd/internal/bench/testbed"
 	"aqmd/internal/cli"
 	"aqmd/internal/cli/demo"
+	"aqmd/internal/config"
 	"aqmd/internal/config/tomlfile"
 	"aqmd/internal/config/units"
 	"aqmd/internal/link"
@@ -87,21 +88,18 @@ func (f *demoFlags) readPath(o *demo.Options) (warning string, err error) {
 	if o.RTT, err = units.ParseDuration(f.rtt); err != nil {
 		return "", fmt.Errorf("--rtt: %w", err)
 	}
-	if o.RTT < 0 || o.RTT > demo.MaxRTT {
+	if o.RTT > demo.MaxRTT {
 		return "", fmt.Errorf("--rtt: %q is out of range: the demo allows 0ms to %s", f.rtt, units.FormatDuration(demo.MaxRTT))
 	}
 	return warning, nil
 }
 
-func (f *demoFlags) readLaw(o *demo.Options) (err error) {
-	var names []string
-	for _, spec := range aqm.All() {
-		names = append(names, spec.Name)
-	}
-	if o.AQM, err = tomlfile.Choose(f.law, names); err != nil {
+func (f *demoFlags) readLaw(o *demo.Options) error {
+	spec, err := config.ParseLaw(f.law)
+	if err != nil {
 		return fmt.Errorf("--aqm: %w", err)
 	}
-	spec, _ := aqm.Lookup(o.AQM)
+	o.AQM = spec.Name
 	mode := link.Modes[0]
 	if spec.DualQueue {
 		mode = link.Shape

@@ -161,16 +161,22 @@ func (d *Direction) LinkConfig(downstream bool, packetBytes int) link.Config {
 	}
 }
 
+// FramingOn is the direction's framing on a device whose own header has that many bytes.
+func (d *Direction) FramingOn(headerBytes int) ratemeter.Framing {
+	framing := d.Framing
+	if d.FramingName == ratemeter.RawFraming {
+		framing.Overhead += headerBytes
+	}
+	return framing
+}
+
 // TypicalLink is the direction as its law would see it on Ethernet with an MTU
 // of 1500, for checks that run without the interface.
 func (d *Direction) TypicalLink() aqm.Link { return d.linkAt(d.TypicalRate()) }
 
 func (d *Direction) linkAt(rate float64) aqm.Link {
 	const mtu, ethernetHeader = 1500, 14
-	framing := d.Framing
-	if d.FramingName == ratemeter.RawFraming {
-		framing.Overhead += ethernetHeader
-	}
+	framing := d.FramingOn(ethernetHeader)
 	config := d.LinkConfig(false, framing.WireSize(mtu))
 	config.Rate = rate
 	return config.LawLink()

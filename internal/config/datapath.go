@@ -23,6 +23,11 @@ func (d *Direction) InKernel() bool { return d.Datapath == BPF }
 // HasRules reports whether aqmd's own firewall rules feed the direction.
 func (d *Direction) HasRules() bool { return !d.OwnRule && !d.InKernel() }
 
+// MarksByRule reports whether the direction asks for CE through the bit of the packet mark.
+func (d *Direction) MarksByRule() bool {
+	return !d.InKernel() && d.CE == CEByMark && d.Mode != link.Observe
+}
+
 // checkInKernel refuses what the kernel's program cannot do.
 func (s *side) checkInKernel(l *Link) {
 	if !actuator.Built {

@@ -76,13 +76,7 @@ func (l *managedLink) keepsPath(next settings, all []settings) bool {
 	return keepsQueues && next.feed(l.queue) == l.feed(l.queue) && next.OwnRule == l.OwnRule
 }
 
-func (l *managedLink) framing() ratemeter.Framing {
-	framing := l.Framing
-	if l.FramingName == ratemeter.RawFraming {
-		framing.Overhead += l.device.headerBytes
-	}
-	return framing
-}
+func (l *managedLink) framing() ratemeter.Framing { return l.FramingOn(l.device.headerBytes) }
 
 // rules describes the link to the firewall.
 func (l *managedLink) rules() firewall.Link {

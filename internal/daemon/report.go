@@ -37,7 +37,7 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 	s.Packets[link.Accept] += unqueued.packets
 	s.Bytes[link.Accept] += unqueued.bytes
 	report := status.Link{
-		Interface: l.iface, Direction: l.direction, Faces: "wan", State: l.state,
+		Interface: l.iface, Direction: l.direction, Faces: string(l.parent.Faces), State: l.state,
 		Rate: found.Rate, AutoRate: l.Auto, RateUnknown: l.Auto && !found.Found,
 		AQM: l.Law.Name, Mode: string(l.Mode), Fairness: string(l.Fairness),
 		Framing: l.FramingName, Datapath: string(l.Datapath), CE: string(l.CE), Queue: l.queue, Queues: l.Queues,
@@ -56,9 +56,6 @@ func (l *managedLink) report(warningCounts map[string]int) status.Link {
 	}
 	if found.DelayKnown {
 		report.MeasuredDelay = new(found.Delay.Seconds())
-	}
-	if l.facesLAN() {
-		report.Faces = "lan"
 	}
 	for _, class := range link.Classes {
 		report.Classes = append(report.Classes, status.Class{Name: class.String(), Portion: portionOf(s.ByClass[class])})

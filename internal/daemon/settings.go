@@ -3,7 +3,6 @@ package daemon
 import (
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
-	"aqmd/internal/link"
 )
 
 // A name identifies a link across reloads.
@@ -39,7 +38,7 @@ func (s settings) facesLAN() bool { return s.parent.Faces == config.FacesLAN }
 // feed says how the link's packets reach it, given its first queue.
 func (s settings) feed(queue uint16) firewall.Feed {
 	feed := firewall.Feed{Interface: s.iface, Downstream: s.downstream(), Local: s.parent.Local, Queue: queue, Queues: s.Queues}
-	if !s.InKernel() && s.CE == config.CEByMark && s.Mode != link.Observe && !s.dropOnly {
+	if s.MarksByRule() && !s.dropOnly {
 		feed.Mark = s.mark
 	}
 	return feed

@@ -85,7 +85,7 @@ func (e *exam) checkChosenQueues(name string, direction *config.Direction, bound
 }
 
 func (e *exam) checkMark(rules ruleset) {
-	if !e.needs(marksByRule) {
+	if !e.needs((*config.Direction).MarksByRule) {
 		return
 	}
 	uses := rules.marks

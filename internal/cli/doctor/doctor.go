@@ -13,7 +13,6 @@ import (
 	"aqmd/internal/cli/terminal"
 	"aqmd/internal/config"
 	"aqmd/internal/daemon/firewall"
-	"aqmd/internal/link"
 )
 
 // A Level says how much a finding matters.
@@ -99,10 +98,6 @@ func (e *exam) needs(property func(*config.Direction) bool) bool {
 		}
 	}
 	return len(e.config.Links) == 0
-}
-
-func marksByRule(d *config.Direction) bool {
-	return queued(d) && d.CE == config.CEByMark && d.Mode != link.Observe
 }
 
 // checkKernel reports whether the firewall can be read, as the checks after it need.
