@@ -116,8 +116,10 @@ func (l *managedLink) limitations() string {
 	if err := l.path.Shortfall(); err != nil {
 		texts = append(texts, err.Error())
 	}
-	if l.lease != nil && l.lease.Err() != nil {
-		texts = append(texts, fmt.Sprint(l.lease.Err()))
+	if l.lease != nil {
+		if err := l.lease.Err(); err != nil {
+			texts = append(texts, err.Error())
+		}
 	}
 	return strings.Join(texts, "; ")
 }
