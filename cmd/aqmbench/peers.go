@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -98,9 +99,9 @@ func (o *peersOptions) show(cmd *cobra.Command, c *peers.Comparison) error {
 	if o.plot == "" {
 		return nil
 	}
-	svg, err := c.Plot()
-	if err != nil {
+	var svg bytes.Buffer
+	if err := c.Plot(&svg); err != nil {
 		return err
 	}
-	return os.WriteFile(o.plot, svg, 0o644)
+	return os.WriteFile(o.plot, svg.Bytes(), 0o644)
 }

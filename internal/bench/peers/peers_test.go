@@ -52,18 +52,18 @@ func TestComparisonShowsEachResultInItsPlace(t *testing.T) {
 		t.Errorf("last row is %q, want %q", got, want)
 	}
 
-	svg, err := c.Plot()
-	if err != nil {
+	var svg bytes.Buffer
+	if err := c.Plot(&svg); err != nil {
 		t.Fatal(err)
 	}
 	var image struct {
 		Texts []string `xml:"g>text"`
 	}
-	if err := xml.Unmarshal(svg, &image); err != nil {
+	if err := xml.Unmarshal(svg.Bytes(), &image); err != nil {
 		t.Fatal(err)
 	}
 	for _, text := range []string{"CAKE", "1 cubic beside a flood", "16.0", "25.0", "» 70"} {
-		if !slices.ContainsFunc(image.Texts, func(shown string) bool { return strings.TrimSpace(shown) == text }) {
+		if !slices.Contains(image.Texts, text) {
 			t.Errorf("the plot lacks %q among %q", text, image.Texts)
 		}
 	}

@@ -1,19 +1,13 @@
 package peers
 
 import (
-	"bytes"
-	"image/color"
+	"fmt"
+	"io"
 	"math"
 	"strconv"
 
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
-
 	"aqmd/internal/bench/trial"
+	"aqmd/internal/chart/markup"
 )
 
 // A panel is one column of the plot. Every load is a row, and every peer a bar in it.
@@ -32,121 +26,79 @@ var panels = []panel{
 	{title: "Share of the lone flow, %", limit: 100, contestOnly: true, value: func(r trial.Result) float64 { return 100 * r.Share(0) }},
 }
 
-var colours = map[string]color.RGBA{
-	"virtual":  {0x56, 0xb4, 0xe9, 0xff},
-	"shape":    {0x00, 0x5a, 0x9c, 0xff},
-	"cake":     {0xe6, 0x9f, 0x00, 0xff},
-	"fq_codel": {0x70, 0x70, 0x70, 0xff},
-	"pie":      {0xbb, 0xbb, 0xbb, 0xff},
-}
+var colours = map[string]string{"virtual": "#56B4E9", "shape": "#005A9C", "cake": "#E69F00", "fq_codel": "#707070", "pie": "#BBB"}
 
+// Lengths are in pixels. The text is in the viewer's own font, so they leave room for a wide one.
 const (
-	barPitch   vg.Length = 9
-	panelWidth vg.Length = 165
-	namesWidth vg.Length = 125
-	textSize   vg.Length = 10
+	namesWidth, panelWidth = 192.0, 228.0
+	// axisLength leaves room in a panel for the longest bar's label.
+	axisLength               = 180.0
+	legendPitch              = 120.0
+	headHeight, footHeight   = 56.0, 32.0
+	barPitch, barHeight      = 12.0, 10.0
+	textSize, figureTextSize = 13.0, 10.0
 )
 
-func sans(size vg.Length) font.Font {
-	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
-}
-
-func textStyle() draw.TextStyle {
-	return draw.TextStyle{Color: color.Black, Font: sans(textSize), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
-}
-
 // Plot draws the comparison as SVG.
-func (c *Comparison) Plot() ([]byte, error) {
-	const legendHeight, axesHeight = 40, 30
-	height := barPitch*vg.Length(len(c.loads)*(len(c.peers)+1)) + legendHeight + axesHeight
-	image := vgsvg.New(namesWidth+panelWidth*vg.Length(len(panels)), height)
-	canvas := draw.New(image)
-	// Opaque, so that it also reads on a dark page.
-	canvas.SetColor(color.White)
-	canvas.Fill(canvas.Path())
+func (c *Comparison) Plot(w io.Writer) error {
+	width, height := namesWidth+panelWidth*float64(len(panels)), c.barTop(len(c.loads), 0)+footHeight
+	svg := markup.El("svg", "xmlns", "http://www.w3.org/2000/svg", "role", "img",
+		"viewBox", "0 0 "+pixels(width)+" "+pixels(height), "width", pixels(width), "height", pixels(height),
+		"font-family", "Arial, Helvetica, sans-serif", "font-size", pixels(textSize))
+	svg.Add(box(0, 0, width, height, "white")) // so that it also reads on a dark page
 
-	var row []*plot.Plot
+	legend, names := markup.El("g"), markup.El("g", "text-anchor", "end")
+	for p, peer := range c.peers {
+		x := namesWidth + legendPitch*float64(p)
+		legend.Add(box(x, 8, textSize, textSize, colours[peer.key]), text(x+textSize+5, 19, peer.name))
+	}
+	for l, load := range c.loads {
+		middle := (c.barTop(l, 0) + c.barTop(l, len(c.peers))) / 2
+		names.Add(text(namesWidth-8, middle+3, load.name))
+	}
+	svg.Add(legend, names)
 	for i, panel := range panels {
-		p, err := c.panel(panel, i == 0)
-		if err != nil {
-			return nil, err
-		}
-		row = append(row, p)
+		svg.Add(c.drawPanel(panel, namesWidth+panelWidth*float64(i))...)
 	}
-	tiles := draw.Tiles{Rows: 1, Cols: len(row), PadX: 8, PadLeft: 12, PadRight: 6, PadTop: legendHeight, PadBottom: 4}
-	for i, tile := range plot.Align([][]*plot.Plot{row}, tiles, canvas)[0] {
-		row[i].Draw(tile)
-		// The plot's own title would be centred over the loads' names too.
-		bars := row[i].DataCanvas(tile)
-		canvas.FillText(textStyle(), vg.Point{X: bars.Min.X, Y: bars.Max.Y + 7}, panels[i].title)
-	}
-	c.drawLegend(canvas)
-
-	var svg bytes.Buffer
-	_, err := image.WriteTo(&svg)
-	return svg.Bytes(), err
+	return svg.Write(w)
 }
 
-func (c *Comparison) panel(panel panel, withNames bool) (*plot.Plot, error) {
-	p := plot.New()
-	for _, face := range []*font.Font{&p.X.Tick.Label.Font, &p.Y.Tick.Label.Font} {
-		*face = sans(textSize)
-	}
-	var names, marks plot.ConstantTicks
-	pitch := len(c.peers) + 1
+// barTop leaves one bar's room between loads.
+func (c *Comparison) barTop(load, peer int) float64 {
+	return headHeight + barPitch*float64(load*(len(c.peers)+1)+peer)
+}
+
+func (c *Comparison) drawPanel(panel panel, left float64) []markup.Node {
+	bars := markup.El("g", "font-size", pixels(figureTextSize))
 	for l, load := range c.loads {
-		if withNames {
-			names = append(names, plot.Tick{Value: -float64(l*pitch) - float64(len(c.peers)-1)/2, Label: load.name + "\u00a0\u00a0"})
-		}
 		if panel.contestOnly && !load.contest() {
 			continue
 		}
-		for i, peer := range c.peers {
-			if err := addBar(p, -float64(l*pitch+i), panel.value(c.result(l, i)), panel.limit, colours[peer.key]); err != nil {
-				return nil, err
+		for p, peer := range c.peers {
+			value := panel.value(c.result(l, p))
+			label := fmt.Sprintf("%.1f", value)
+			if value > panel.limit {
+				label = fmt.Sprintf("» %.0f", value)
 			}
+			top, length := c.barTop(l, p), axisLength*min(value/panel.limit, 1)
+			bars.Add(box(left, top, length, barHeight, colours[peer.key]), text(left+length+3, top+barHeight-1, label))
 		}
 	}
-	for _, value := range []float64{0, panel.limit / 2, panel.limit} {
-		marks = append(marks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'f', -1, 64)})
+	bottom := c.barTop(len(c.loads), 0)
+	axis := markup.El("g", "text-anchor", "middle").Add(box(left, bottom, axisLength, 1, "black"))
+	for _, share := range []float64{0, 0.5, 1} {
+		x := left + share*axisLength
+		axis.Add(box(x-0.5, bottom, 1, 6, "black"), text(x, bottom+20, fmt.Sprint(share*panel.limit)))
 	}
-	p.X.Tick.Marker, p.Y.Tick.Marker = marks, names
-	p.X.Min, p.X.Max = 0, 1.2*panel.limit // room for the longest bar's label
-	p.Y.Min, p.Y.Max = -float64(len(c.loads)*pitch-1), 1
-	p.Y.Tick.Length, p.Y.Padding, p.X.Padding = 0, 0, 0
-	p.Y.Width = 0
-	return p, nil
+	return []markup.Node{markup.El("g").Add(text(left, headHeight-10, panel.title)), bars, axis}
 }
 
-func addBar(p *plot.Plot, y, value, limit float64, colour color.Color) error {
-	end := plotter.XY{X: math.Min(value, limit), Y: y}
-	bar, err := plotter.NewLine(plotter.XYs{{X: 0, Y: y}, end})
-	if err != nil {
-		return err
-	}
-	bar.Color, bar.Width = colour, barPitch-1.5
-
-	text := strconv.FormatFloat(value, 'f', 1, 64)
-	if value > limit {
-		text = "» " + strconv.FormatFloat(value, 'f', 0, 64)
-	}
-	label, err := plotter.NewLabels(plotter.XYLabels{XYs: plotter.XYs{end}, Labels: []string{text}})
-	if err != nil {
-		return err
-	}
-	label.Offset = vg.Point{X: 2, Y: -2.5}
-	label.TextStyle[0].Font = sans(barPitch - 1.5)
-	// Without its glyph boxes a label cannot shift its panel's rows out of line with the others'.
-	p.Add(bar, struct{ plot.Plotter }{label})
-	return nil
+func box(x, y, width, height float64, colour string) markup.Node {
+	return markup.El("rect", "x", pixels(x), "y", pixels(y), "width", pixels(width), "height", pixels(height), "fill", colour)
 }
 
-func (c *Comparison) drawLegend(canvas draw.Canvas) {
-	style := textStyle()
-	at := vg.Point{X: canvas.Min.X + namesWidth, Y: canvas.Max.Y - 10}
-	for _, peer := range c.peers {
-		canvas.DrawGlyph(draw.GlyphStyle{Color: colours[peer.key], Radius: 5, Shape: draw.BoxGlyph{}}, at)
-		canvas.FillText(style, at.Add(vg.Point{X: 9}), peer.name)
-		at.X += style.Width(peer.name) + 32
-	}
+func text(x, y float64, words string) markup.Node {
+	return markup.El("text", "x", pixels(x), "y", pixels(y)).Text(words)
 }
+
+func pixels(length float64) string { return strconv.FormatFloat(math.Round(10*length)/10, 'f', -1, 64) }
