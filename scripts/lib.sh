@@ -107,6 +107,13 @@ build_program() {
   "${go[@]}" build -tags nethttpomithttp2 -ldflags "-s -w -X aqmd/internal/cli.version=$(project_version)" -o "$3" "./cmd/$1"
 }
 
+# check_size FILE fails if a binary is too large; a router has little flash.
+check_size() {
+  local size limit=15000000
+  size=$(stat -c %s "$1")
+  ((size < limit)) || die "${1##*/} is $size bytes, and must stay under $limit"
+}
+
 # stage_share DIRECTORY writes what belongs under share/: the man page, completions, documents and drop-in.
 stage_share() {
   local share=$1 writer=$1/aqmd

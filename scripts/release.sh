@@ -22,7 +22,6 @@ source "$(dirname "$0")/lib.sh"
 out=${out:-$PWD/dist}
 
 nfpm_version=v2.48.0
-size_limit=15000000 # bytes; a router has little flash
 declare -A debian_name=([amd64]=amd64 [arm64]=arm64 [armv7]=armhf [mipsle]=mipsel)
 
 need_go
@@ -51,8 +50,7 @@ for architecture in "${architectures[@]}"; do
   binary=aqmd-linux-$architecture
   package=aqmd_${version}_${debian_name[$architecture]}.deb
   build_program aqmd "$architecture" "$out/$binary"
-  size=$(stat -c %s "$out/$binary")
-  ((size < size_limit)) || die "$binary is $size bytes, and the limit is $size_limit"
+  check_size "$out/$binary"
   PACKAGE_ARCH=${debian_name[$architecture]} PACKAGE_VERSION=$version PACKAGE_MAINTAINER=$maintainer \
     PACKAGE_BINARY=$out/$binary PACKAGE_SHARE=$share \
     "$nfpm" package --config packaging/nfpm.yaml --packager deb --target "$out/$package" >/dev/null

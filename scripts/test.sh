@@ -8,6 +8,7 @@
 #   lint     golangci-lint, and ESLint on the live page
 #   c        clang-format and clang-tidy, and that the BPF object is made from its source
 #   unit     tests that need no privilege, and a type check for each released processor
+#   size     that each program, stripped, is under 15 MB on amd64
 #   kernel   tests on the real kernel, in private network namespaces
 #   netns    scripts/netns-test.sh, from the outside with ip, ping and iperf3
 #   cross    compiles aqmd for each released processor (only when named)
@@ -79,6 +80,18 @@ stage_cross() {
 
 stage_unit() { go test -vet=off -count=1 ./...; }
 
+# A release's build tag would only make them smaller, and without it they share the tests' build cache.
+stage_size() {
+  local program
+  built=$(mktemp -d)
+  trap 'rm -rf "$built"' EXIT
+  go_for amd64 build -ldflags='-s -w' -o "$built/" ./cmd/...
+  for program in "$built"/*; do
+    check_size "$program"
+    stat -c "%10s  ${program##*/}" "$program"
+  done
+}
+
 stage_race() { CGO_ENABLED=1 go test -vet=off -race ./...; }
 
 # These tests measure delay, so packages run one at a time. Naming the tests
@@ -95,7 +108,7 @@ stage_kernel() {
 stage_netns() { bash scripts/netns-test.sh; }
 
 stages=("$@")
-(($#)) || stages=(format vet lint c unit kernel netns)
+(($#)) || stages=(format vet lint c unit size kernel netns)
 
 needed=()
 for stage in "${stages[@]}"; do
