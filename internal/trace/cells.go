@@ -5,8 +5,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"aqmd/internal/config/units"
 )
 
 var (
@@ -17,11 +15,8 @@ var (
 
 func startsLikeNumber(cell string) bool { return numberStart.MatchString(cell) }
 
-// isTitle is false for a row with a rate and a damaged time, which must not be passed over.
-func isTitle(cells []string) bool {
-	_, notNumber := units.ParseNumber(cells[len(cells)-1])
-	return !startsLikeNumber(cells[0]) && (len(cells) != 2 || notNumber != nil)
-}
+// isTitle is false for a row with any number in it, which may be damaged data and must not be passed over.
+func isTitle(cells []string) bool { return !slices.ContainsFunc(cells, startsLikeNumber) }
 
 // splitCells leaves empty cells out. A comma parts cells only where nothing else does, as it may be a decimal mark.
 func splitCells(line string) []string {

@@ -37,7 +37,7 @@ func Read(path string) (Trace, error) {
 }
 
 // Parse reads two columns, of seconds and Mbit/s, or Mahimahi's one column, of the milliseconds at
-// which a packet may leave. Titles may stand above the numbers. name stands for the file in messages.
+// which a packet may leave. Rows of words may stand above the numbers. name stands for the file in messages.
 func Parse(name string, data []byte) (Trace, error) {
 	text, err := textfile.DecodeUpTo(data, MaxSize)
 	if err != nil {
@@ -85,6 +85,10 @@ func (p *parser) take(line string) (err error) {
 		if p.format, err = newColumns(p.header); err != nil {
 			return err
 		}
+		if err = p.format.add(cells); err != nil && !startsLikeNumber(cells[0]) {
+			err = fmt.Errorf("%w; if this line is a title, put # before it", err)
+		}
+		return err
 	}
 	return p.format.add(cells)
 }
