@@ -24,18 +24,15 @@ var (
 	megabytes = regexp.MustCompile(`MB(?:/s|ps)`)
 )
 
-// newColumns refuses a header that names other units, whose numbers would be misread.
-func newColumns(header string) (*columns, error) {
+// otherUnitIn returns a unit in a header under which the numbers would be misread, or "".
+func otherUnitIn(header string) string {
 	unit := megabytes.FindString(header)
 	for word := range strings.FieldsFuncSeq(strings.ToLower(header), func(r rune) bool { return !unicode.IsLetter(r) }) {
 		if otherUnit.MatchString(word) {
 			unit = word
 		}
 	}
-	if unit != "" {
-		return nil, fmt.Errorf("the header above this line names %q, but the columns must be in seconds and Mbit/s: convert them, or write the unit after each number and remove the header", unit)
-	}
-	return &columns{}, nil
+	return unit
 }
 
 func (c *columns) add(cells []string) error {

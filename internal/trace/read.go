@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -59,33 +60,36 @@ func Parse(name string, data []byte) (Trace, error) {
 }
 
 type parser struct {
-	header string // the last line of words above the numbers
-	format format // nil until the first numbers
+	// The header is the last title above the numbers or, without one, all the comments there.
+	titled    bool
+	otherUnit string // that the header names
+	format    format // nil until the first numbers
 }
 
-func (p *parser) take(line string) (err error) {
+func (p *parser) take(line string) error {
 	if len(line) > maxLine {
 		return fmt.Errorf("the line is longer than the limit of %d bytes", maxLine)
 	}
 	content, comment, _ := strings.Cut(line, "#")
 	cells := splitCells(content)
 	switch {
-	case len(cells) == 0 && p.header == "" && p.format == nil:
-		p.header = comment
+	case len(cells) == 0 && !p.titled && p.format == nil:
+		p.otherUnit = cmp.Or(p.otherUnit, otherUnitIn(comment))
 		return nil
 	case len(cells) == 0:
 		return nil
 	case p.format != nil:
 	case isTitle(cells):
-		p.header = content
+		p.titled, p.otherUnit = true, otherUnitIn(content)
 		return nil
 	case len(cells) == 1:
 		p.format = &opportunities{}
+	case p.otherUnit != "":
+		return fmt.Errorf("the header above this line names %q, but the columns must be in seconds and Mbit/s: convert them, or write the unit after each number and remove the header", p.otherUnit)
 	default:
-		if p.format, err = newColumns(p.header); err != nil {
-			return err
-		}
-		if err = p.format.add(cells); err != nil && !startsLikeNumber(cells[0]) {
+		p.format = &columns{}
+		err := p.format.add(cells)
+		if err != nil && !startsLikeNumber(cells[0]) {
 			err = fmt.Errorf("%w; if this line is a title, put # before it", err)
 		}
 		return err
