@@ -5,13 +5,12 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
+	"aqmd/internal/cli/terminal"
 	"aqmd/internal/lab/result"
 	"aqmd/internal/lab/runner"
 )
@@ -32,9 +31,9 @@ func runWithProgress(cmd *cobra.Command, jobs []runner.Job) ([]*result.Result, e
 		what = fmt.Sprint(len(jobs), " runs")
 	}
 	progress := logProgress(cmd.ErrOrStderr(), what)
-	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+	if _, _, ok := terminal.Size(cmd.ErrOrStderr()); ok {
 		// The bar's own estimate needs a whole step, which in a long sweep takes minutes.
-		bar := progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(file), progressbar.OptionSetPredictTime(false),
+		bar := progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionSetPredictTime(false),
 			progressbar.OptionSetWidth(30), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		defer func() { _ = bar.Clear() }()
 		start := time.Now()

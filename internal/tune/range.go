@@ -1,7 +1,5 @@
 package tune
 
-import "math"
-
 // The loads over which stability is searched.
 var (
 	FlowsSearched = Range{1, 1e7}
@@ -58,4 +56,4 @@ func nearestStable(searched Range, start float64, stable func(float64) bool) (fl
 	return 0, false
 }
 
-func (r Range) clamp(value float64) float64 { return math.Min(math.Max(value, r.Low), r.High) }
+func (r Range) clamp(value float64) float64 { return min(max(value, r.Low), r.High) }

@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/cli/terminal"
 	"aqmd/internal/config"
 	"aqmd/internal/config/units"
 	"aqmd/internal/tune"
@@ -67,6 +68,7 @@ func (a *Advice) settings() []aqm.Param {
 
 // Print writes the advice for a terminal.
 func (a *Advice) Print(w io.Writer) error {
+	const noteWidth = 80
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "%s at %s, %g flows, %s round trip: a window of %.3g packets of %g bytes\n\n",
 		a.Law.Name, units.DisplayRate(a.Rate), a.Flows, units.DisplaySeconds(a.RTT), a.point().Window(), a.Packet)
@@ -86,7 +88,7 @@ func (a *Advice) Print(w io.Writer) error {
 	}
 	a.printStability(table)
 	for _, note := range a.Notes {
-		fmt.Fprintf(table, "\n%s\n", wrap(note))
+		fmt.Fprintf(table, "\n%s\n", strings.Join(terminal.Wrap("", strings.Fields(note), noteWidth), "\n"))
 	}
 	fmt.Fprintf(table, "\nFor a direction of your config:\n\n%s", a.Snippet())
 	return table.Flush()
@@ -127,19 +129,6 @@ func describeRange(stable *tune.Range, searched tune.Range, format func(float64)
 	default:
 		return format(stable.Low) + " to " + format(stable.High)
 	}
-}
-
-func wrap(text string) string {
-	const width = 80
-	var lines []string
-	for word := range strings.FieldsSeq(text) {
-		if last := len(lines) - 1; last >= 0 && len(lines[last])+1+len(word) <= width {
-			lines[last] += " " + word
-		} else {
-			lines = append(lines, word)
-		}
-	}
-	return strings.Join(lines, "\n")
 }
 
 // Snippet is the keys of a [link.up] or [link.down] table.

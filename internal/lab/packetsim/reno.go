@@ -1,6 +1,7 @@
 package packetsim
 
 import (
+	"math"
 	"time"
 
 	"aqmd/internal/ecn"
@@ -161,7 +162,7 @@ func (r *reno) marked(acked int64) {
 
 func (r *reno) halve(why cause) {
 	r.window = r.usableWindow() / 2
-	r.threshold = max(float64(int64(r.window)), 2)
+	r.threshold = max(math.Floor(r.window), 2)
 	r.recover, r.cause, r.announce = r.highest, why, true
 }
 
@@ -263,7 +264,7 @@ func (r *reno) timeout() {
 	r.inflation, r.duplicates = 0, 0
 	if outstanding := r.acked < r.highest; outstanding {
 		if r.cause != byMark {
-			r.threshold = max(float64(int64(r.usableWindow()/2)), 2)
+			r.threshold = max(math.Floor(r.usableWindow()/2), 2)
 		}
 		r.clock.backOff()
 		r.flow.class.totals.renoTimeouts++

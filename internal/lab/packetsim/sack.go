@@ -246,7 +246,7 @@ func (s *sack) measure(sample time.Duration) {
 	}
 	miss := sample - s.smoothed
 	s.smoothed += miss / 8
-	if change := max(miss, -miss) - s.deviation; change > 0 {
+	if change := miss.Abs() - s.deviation; change > 0 {
 		s.deviation += change / 4
 	} else {
 		s.deviation += time.Duration(float64(change) / (4 * s.window))

@@ -2,7 +2,6 @@ package papers
 
 import (
 	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -114,7 +113,7 @@ func gainRegion(path runs) *chart.Chart {
 	limit := chart.Line{Name: "the paper's limit", Style: chart.Style{Color: report.LawStyle("vrc", 0, 1).Color}}
 	limit.X = floats.LogSpan(make([]float64, 200), c.X.Min, c.X.Max)
 	for _, proportional := range limit.X {
-		limit.Y = append(limit.Y, math.Max(tune.VRCIntegralLimit(point, proportional, first.Alpha), 0))
+		limit.Y = append(limit.Y, max(tune.VRCIntegralLimit(point, proportional, first.Alpha), 0))
 	}
 	steady := chart.Line{Name: "steady", Style: report.LawStyle("vrc", 0, 3), Scatter: true}
 	swinging := chart.Line{Name: "oscillating", Style: report.LawStyle("vrc", 2, 3), Scatter: true}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"math"
 	"path/filepath"
 	"strings"
 
@@ -98,6 +99,6 @@ func (r *reader) follow(t *tomlfile.Table, name string) (c course, ok bool) {
 // fixBuffer turns a buffer's time into bytes at the trace's mean rate, since a modem's does not grow with the line.
 func (l *Link) fixBuffer(packet int) {
 	if l.Trace != "" && l.Buffer.Unit == aqm.Seconds {
-		l.Buffer = aqm.Value{Number: max(float64(int64(l.Buffer.Number*l.Rate/8)), float64(packet)), Unit: aqm.Bytes}
+		l.Buffer = aqm.Value{Number: max(math.Floor(l.Buffer.Number*l.Rate/8), float64(packet)), Unit: aqm.Bytes}
 	}
 }
