@@ -17,16 +17,8 @@ type chain struct {
 	started bool
 }
 
-// newChain starts in the steady state, so that the sources of a class are out of phase.
 func newChain(source *scenario.Source, random *rand.Rand) *chain {
-	c := &chain{source: source, random: random, mean: source.MeanRate()}
-	pick := random.Float64()
-	for state, share := range source.Shares() {
-		if c.state = state; pick < share {
-			break
-		}
-		pick -= share
-	}
+	c := &chain{source: source, random: random, mean: source.MeanRate(), state: source.DrawFirstState(random)}
 	c.stay = random.ExpFloat64() / source.Switch[c.state]
 	return c
 }
@@ -40,10 +32,10 @@ func (c *chain) gap() float64 {
 	case !c.started:
 		owed, c.started = c.random.Float64(), true
 	}
-	for states := len(c.source.Rates); c.source.Rates[c.state]*c.stay <= owed; {
+	for c.source.Rates[c.state]*c.stay <= owed {
 		owed -= c.source.Rates[c.state] * c.stay
 		seconds += c.stay
-		c.state = (c.state + 1 + c.random.IntN(states-1)) % states
+		c.state = c.source.DrawNextState(c.random, c.state)
 		c.stay = c.random.ExpFloat64() / c.source.Switch[c.state]
 	}
 	last := owed / c.source.Rates[c.state]

@@ -27,15 +27,7 @@ type source struct {
 func startSource(c *class) {
 	s := &source{flow: c.newFlow(), settings: &c.settings.Source, random: c.random, since: c.settings.Start}
 	s.fire = s.step
-
-	// Start in the steady state, so that the sources of a class are out of phase.
-	pick := s.random.Float64()
-	for state, share := range s.settings.Shares() {
-		s.state = state
-		if pick -= share; pick < 0 {
-			break
-		}
-	}
+	s.state = s.settings.DrawFirstState(s.random)
 	s.leaveAt = s.since + s.drawStay()
 	s.gap = s.drawGap()
 	if s.settings.Pattern != scenario.MMPP {
@@ -75,8 +67,7 @@ func (s *source) step() {
 	now := c.sim.now
 	if now == s.leaveAt {
 		s.gap = max(s.gap-s.settings.Rates[s.state]*(now-s.since).Seconds(), 0)
-		states := len(s.settings.Rates)
-		s.state = (s.state + 1 + s.random.IntN(states-1)) % states
+		s.state = s.settings.DrawNextState(s.random, s.state)
 		s.leaveAt = now + s.drawStay()
 	} else {
 		s.flow.send(c.sim.newPacket(s.flow, s.drawSize(), c.dataCodepoint()))

@@ -144,6 +144,22 @@ func (s *Source) Shares() []float64 {
 	return shares
 }
 
+// DrawFirstState starts in the steady state, so that the sources of a class are out of phase.
+func (s *Source) DrawFirstState(random *rand.Rand) int {
+	pick := random.Float64()
+	for state, share := range s.Shares() {
+		if pick -= share; pick < 0 {
+			return state
+		}
+	}
+	return len(s.Rates) - 1
+}
+
+// DrawNextState draws where a source of several states goes when it leaves one.
+func (s *Source) DrawNextState(random *rand.Rand, state int) int {
+	return (state + 1 + random.IntN(len(s.Rates)-1)) % len(s.Rates)
+}
+
 // MeanRate is the source's long-run rate in packets a second.
 func (s *Source) MeanRate() float64 {
 	mean := 0.0
