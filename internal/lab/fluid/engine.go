@@ -62,14 +62,12 @@ func (m model) check(s *scenario.Scenario) error {
 	work := float64(linkWork * len(s.Links))
 	for i := range s.Links {
 		if reason := m.linkObstacle(s, i); reason != "" {
-			return &result.UnsupportedError{Engine: m.name, Part: fmt.Sprintf("link %q", s.Links[i].Name), Reason: reason}
+			return result.Unsupported(m.name, fmt.Sprintf("link %q", s.Links[i].Name), reason)
 		}
 	}
 	for _, class := range s.Classes {
 		if reason := m.classObstacle(&class); reason != "" {
-			return &result.UnsupportedError{
-				Engine: m.name, Part: fmt.Sprintf("%s %q", class.Kind, class.Name), Reason: reason + "; use the packet engine",
-			}
+			return result.Unsupported(m.name, fmt.Sprintf("%s %q", class.Kind, class.Name), reason+"; use the packet engine")
 		}
 		work += float64(classWork + len(class.Path))
 	}

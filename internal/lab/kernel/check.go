@@ -24,7 +24,7 @@ const (
 )
 
 func unsupported(part, format string, args ...any) error {
-	return &result.UnsupportedError{Engine: engineName, Part: part, Reason: fmt.Sprintf(format, args...)}
+	return result.Unsupported(engineName, part, fmt.Sprintf(format, args...))
 }
 
 func describe(c *scenario.Class) string { return fmt.Sprintf("%s %q", c.Kind, c.Name) }

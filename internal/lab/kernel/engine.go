@@ -68,13 +68,13 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 	record := newRecorder(s)
 	changes := s.Links[0].Changes
 
-	for record.next() >= 0 {
-		for ; len(changes) > 0 && changes[0].At < record.next(); changes = changes[1:] {
+	for record.due >= 0 {
+		for ; len(changes) > 0 && changes[0].At < record.due; changes = changes[1:] {
 			if err := errors.Join(sleepUntil(ctx, began, changes[0].At), n.setRate(changes[0].Rate)); err != nil {
 				return nil, err
 			}
 		}
-		if err := sleepUntil(ctx, began, record.next()); err != nil {
+		if err := sleepUntil(ctx, began, record.due); err != nil {
 			return nil, err
 		}
 		latest, err := n.read(ctx)
@@ -84,7 +84,7 @@ func run(ctx context.Context, s *scenario.Scenario, progress result.Progress) (*
 			}
 			return nil, err
 		}
-		progress(record.next().Seconds() / s.Duration.Seconds())
+		progress(record.due.Seconds() / s.Duration.Seconds())
 		record.add(time.Since(began), latest, traffic.totals)
 	}
 	r := record.finish()

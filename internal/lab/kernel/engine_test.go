@@ -122,11 +122,11 @@ func TestGapsKeepTheMeanRate(t *testing.T) {
 func TestRecorder(t *testing.T) {
 	s := parse(t, "duration = '100.01s'\nwarmup = '50.003s'\npacket = 1000\nlink.rate = '10mbit'\nflows.rtt = '20ms'")
 	record := newRecorder(s)
-	for record.next() >= 0 {
+	for record.due >= 0 {
 		// A steady 1000 packets a second, and a queue that steps up at the end of the warm-up.
-		at := record.next() + time.Millisecond
+		at := record.due + time.Millisecond
 		packets, queue := 1000*at.Seconds(), 0.0
-		if record.next() > s.Warmup {
+		if record.due > s.Warmup {
 			queue = 40
 		}
 		link := reading{queue: queue, arrived: packets, dropped: packets / 10, marked: packets / 5, sentBytes: 900 * packets}

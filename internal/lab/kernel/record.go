@@ -42,9 +42,6 @@ func newRecorder(s *scenario.Scenario) *recorder {
 	return r
 }
 
-// next is when the next reading is due, or negative after the last.
-func (r *recorder) next() time.Duration { return r.due }
-
 func (r *recorder) schedule() {
 	s := r.result.Scenario
 	next := min(r.due.Truncate(r.between)+r.between, s.Duration)

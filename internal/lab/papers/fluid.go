@@ -33,10 +33,6 @@ var fluidExperiments = []Experiment{
 	{Name: "fluid-5", engines: threeModels, oneSeed: true, judge: fluidNoJump, shows: theQueue},
 }
 
-func queueOf(link int) metric {
-	return metric{digits: 1, of: func(r *result.Result) float64 { return r.Links[link].QueueMean }}
-}
-
 // averageGap is how far RED's average in a run lies from that in a model, as a share of the run's.
 func averageGap(model *result.Result) metric {
 	return metric{unit: "%", of: func(r *result.Result) float64 {

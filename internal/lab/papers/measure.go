@@ -34,7 +34,7 @@ type metric struct {
 }
 
 var (
-	queue       = metric{of: func(r *result.Result) float64 { return r.Links[0].QueueMean }, digits: 1}
+	queue       = queueOf(0)
 	queueSD     = metric{of: func(r *result.Result) float64 { return r.Links[0].QueueSD }, digits: 1}
 	swing       = metric{of: func(r *result.Result) float64 { return queueSD.of(r) / max(queue.of(r), 1) }, digits: 2}
 	peak        = metric{of: func(r *result.Result) float64 { return slices.Max(r.Links[0].Queue) }}
@@ -43,6 +43,10 @@ var (
 	delay       = metric{of: func(r *result.Result) float64 { return 1000 * r.Links[0].DelayMean }, digits: 1, unit: " ms"}
 	goodput     = metric{of: totalMegabits, digits: 2, unit: " Mbit/s"}
 )
+
+func queueOf(link int) metric {
+	return metric{digits: 1, of: func(r *result.Result) float64 { return r.Links[link].QueueMean }}
+}
 
 func totalMegabits(r *result.Result) float64 {
 	total := 0.0

@@ -10,8 +10,8 @@ import (
 // An Engine is one way to run a scenario.
 type Engine struct {
 	Name string
-	// Check refuses, at once, a scenario that Run could not finish: with an
-	// UnsupportedError, or because it is past the engine's limits.
+	// Check refuses, at once, a scenario that Run could not finish: as
+	// Unsupported, or because it is past the engine's limits.
 	Check func(*scenario.Scenario) error
 	// Prepare, unless nil, gets what the machine must supply, before any run or output.
 	Prepare func(context.Context) error
@@ -30,13 +30,7 @@ type Progress func(done float64)
 // NoProgress is the Progress of a caller that shows none.
 func NoProgress(float64) {}
 
-// An UnsupportedError names the part of a scenario that an engine cannot run.
-type UnsupportedError struct {
-	Engine string
-	Part   string // such as `link "a"` or `flows "video"`
-	Reason string
-}
-
-func (e *UnsupportedError) Error() string {
-	return fmt.Sprintf("the %s engine cannot run %s: %s", e.Engine, e.Part, e.Reason)
+// Unsupported refuses a part of a scenario, such as `link "a"` or `flows "video"`, that an engine cannot run.
+func Unsupported(engine, part, reason string) error {
+	return fmt.Errorf("the %s engine cannot run %s: %s", engine, part, reason)
 }
