@@ -11,7 +11,17 @@ var (
 	numberStart = regexp.MustCompile(`^[+-]?[.,]?\p{Nd}`)
 	// A space before a number parts two cells. One before a unit, or after a comma, does not.
 	spaceBeforeNumber = regexp.MustCompile(`([^\s,])\s+([+-]?\.?\d)`)
+	spreadsheetError  = regexp.MustCompile(`^(?:N/A|DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL)!)`)
 )
+
+// cutComment leaves a cell such as #N/A in its row, which would otherwise vanish.
+func cutComment(line string) (content, comment string) {
+	content, comment, found := strings.Cut(line, "#")
+	if found && spreadsheetError.MatchString(comment) {
+		return line, ""
+	}
+	return content, comment
+}
 
 func startsLikeNumber(cell string) bool { return numberStart.MatchString(cell) }
 

@@ -70,7 +70,7 @@ func (p *parser) take(line string) error {
 	if len(line) > maxLine {
 		return fmt.Errorf("the line is longer than the limit of %d bytes", maxLine)
 	}
-	content, comment, _ := strings.Cut(line, "#")
+	content, comment := cutComment(line)
 	cells := splitCells(content)
 	switch {
 	case len(cells) == 0 && !p.titled && p.format == nil:

@@ -68,6 +68,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		"time_ms,rate\n0,5\n":                   `f:2: the header above this line names "ms"`,
 		"# s kbps\n0 5\n":                       `f:2: the header above this line names "kbps"`,
 		"# a drive\n# s kbps\n# in town\n0 5\n": `f:4: the header above this line names "kbps"`,
+		"0,5\n#DIV/0!,7\n2,5\n":                 `f:2: as a time in seconds, "#DIV/0!" is not a number`,
 		"10.5\n12.5\n":                          `f:1: "10.5" is not a whole number`,
 		"30\n20\n":                              "f:2: 20 is less than the number before it",
 		"1\n2 5\n":                              `f:2: "2 | 5" has 2 columns`,
