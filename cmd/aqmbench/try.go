@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -149,12 +148,11 @@ func (o *tryOptions) run(cmd *cobra.Command, args []string, aqmd string) (err er
 		o.print(cmd.OutOrStdout(), results)
 		return nil
 	}
+	lines := jsonLines[trial.Result]{out: cmd.OutOrStdout()}
 	for _, result := range results {
-		if err := json.NewEncoder(cmd.OutOrStdout()).Encode(result); err != nil {
-			return err
-		}
+		lines.print(result)
 	}
-	return nil
+	return lines.err
 }
 
 func (o *tryOptions) print(out io.Writer, results []trial.Result) {

@@ -44,16 +44,16 @@ func Rows(c Choice) (rows []Row, err error) {
 	if err := c.validate(); err != nil {
 		return nil, err
 	}
-	modes, err := suite.Known(c.Modes, modeNames)
+	modes, err := suite.Modes(c.Modes, modeNames)
 	if err != nil {
-		return nil, fmt.Errorf("mode %w", err)
+		return nil, err
 	}
 	situations, err := c.chosen()
 	if err != nil {
 		return nil, err
 	}
 	for _, s := range situations {
-		for _, mode := range suite.Named(modeNames, modes, func(name string) string { return name }) {
+		for _, mode := range modes {
 			rows = append(rows, Row{s, mode, false, c.Point})
 			if _, compared := s.bounds[OfFixed]; mode != noAQM && (compared || c.Fixed) {
 				rows = append(rows, Row{s, mode, true, c.Point})

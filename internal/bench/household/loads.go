@@ -3,6 +3,7 @@
 package household
 
 import (
+	"slices"
 	"time"
 
 	"aqmd/internal/bench/testbed"
@@ -67,11 +68,8 @@ func pages(kind testbed.TCP, kilobytes int64, every time.Duration) []testbed.Pag
 	return []testbed.Pages{{TCP: kind, Bytes: 1000 * kilobytes, Interval: every}}
 }
 
-func loads() (all []load) {
-	for _, kind := range [][]load{tcpLoads(), streamLoads(), ruleLoads(), pauseLoads(), shortPathLoads()} {
-		all = append(all, kind...)
-	}
-	return all
+func loads() []load {
+	return slices.Concat(tcpLoads(), streamLoads(), ruleLoads(), pauseLoads(), shortPathLoads())
 }
 
 func tcpLoads() []load {

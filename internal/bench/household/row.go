@@ -42,11 +42,11 @@ func Rows(modes []string, point Point) (rows []Row, err error) {
 	if err := point.validate(); err != nil {
 		return nil, err
 	}
-	if modes, err = suite.Known(modes, ModeNames()); err != nil {
-		return nil, fmt.Errorf("mode %w", err)
+	if modes, err = suite.Modes(modes, ModeNames()); err != nil {
+		return nil, err
 	}
 	for _, l := range loads() {
-		for _, mode := range suite.Named(ModeNames(), modes, func(name string) string { return name }) {
+		for _, mode := range modes {
 			if l.modes == nil || slices.Contains(l.modes, Mode(mode)) {
 				rows = append(rows, Row{point.move(l), Mode(mode), point})
 			}

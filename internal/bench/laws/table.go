@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"aqmd/internal/aqm"
+	"aqmd/internal/bench/testbed"
 	"aqmd/internal/bench/trial"
 )
 
@@ -68,7 +69,7 @@ func guardCell(figures trial.Figures) trial.Cell {
 // nearTarget bounds a queue, in milliseconds, around the law's default target.
 func nearTarget(queue trial.Cell, law string) trial.Cell {
 	spec, _ := aqm.Lookup(law)
-	link := aqm.Link{Capacity: rate / 8, Packet: 1514}
+	link := aqm.Link{Capacity: rate / 8, Packet: testbed.FrameBytes}
 	target := 1e3 * spec.Resolve(link, nil)["target"].Bytes(link) / link.Capacity
 	return queue.Between((1-targetTolerance)*target, (1+targetTolerance)*target)
 }

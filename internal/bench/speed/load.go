@@ -40,7 +40,7 @@ var (
 	modes     = []Subject{Virtual, Shape, BPF}
 	processes = []Subject{Library, CLoop, Ceiling, Virtual, Shape, Rewrite, BPF}
 	shapers   = []Subject{NoQueue, TBF, CAKE, Virtual, Shape, BPF}
-	idleLoad  = Load{Name: "idle", subjects: processes, rate: gigabit, bothWays: true}
+	idleLoad  = Load{Name: "idle", subjects: processes, rate: gigabit, bothWays: true, measure: idle}
 )
 
 // Loads lists the trials. All but the last are repeated in every round.

@@ -56,7 +56,7 @@ func (p *Plan) Run(ctx context.Context) (results *Results, err error) {
 	total := len(trials) + min(1, len(idlers))
 	for done, t := range trials {
 		p.Progress(done, total, fmt.Sprintf("%s, %s", t.load.Name, t.subject))
-		measured, err := p.run(ctx, t, t.load.measure, p.Window)
+		measured, err := p.run(ctx, t, p.Window)
 		if err != nil {
 			return nil, err
 		}
@@ -72,7 +72,7 @@ func (p *Plan) Run(ctx context.Context) (results *Results, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, t := range idlers {
 		group.Go(func() (err error) {
-			measured[i], err = p.run(ctx, t, idle, idleWindows*p.Window)
+			measured[i], err = p.run(ctx, t, idleWindows*p.Window)
 			return err
 		})
 	}
@@ -104,7 +104,7 @@ func (p *Plan) trials() (repeated, idlers []pairing) {
 	return repeated, idlers
 }
 
-func (p *Plan) run(ctx context.Context, t pairing, measure measurement, window time.Duration) (figures, error) {
+func (p *Plan) run(ctx context.Context, t pairing, window time.Duration) (figures, error) {
 	tb, err := testbed.New(ctx, t.load.topology)
 	if err != nil {
 		return nil, err
@@ -114,7 +114,7 @@ func (p *Plan) run(ctx context.Context, t pairing, measure measurement, window t
 	if err := r.start(ctx, p.programs, t.subject, t.load.rate, t.load.bothWays); err != nil {
 		return nil, fmt.Errorf("start %s: %w", t.subject, err)
 	}
-	measured, err := measure(ctx, r, window)
+	measured, err := t.load.measure(ctx, r, window)
 	if err := errors.Join(err, tb.Err()); err != nil {
 		return nil, fmt.Errorf("load %s on %s: %w", t.load.Name, t.subject, err)
 	}

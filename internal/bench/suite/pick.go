@@ -52,6 +52,15 @@ func Named[T any](items []T, names []string, key func(T) string) []T {
 	return kept
 }
 
+// Modes gives the modes that a user has named, once each and in the order of all. Naming none gives all.
+func Modes(names, all []string) ([]string, error) {
+	known, err := Known(names, all)
+	if err != nil {
+		return nil, fmt.Errorf("mode %w", err)
+	}
+	return Named(all, known, func(mode string) string { return mode }), nil
+}
+
 // Part keeps one machine's share of the rows. part is written "1/2" or "2/2".
 func Part[R Row](rows []R, part string) (share []R, err error) {
 	var index, parts int

@@ -81,9 +81,8 @@ type FlowStats struct {
 	// Bytes counts the payload that the receiver has acknowledged, in order or not.
 	Bytes                 uint64
 	Segments, Retransmits uint64
-	// RTT is the sender's smoothed estimate, and Window its congestion window in segments.
-	RTT    time.Duration
-	Window int
+	// RTT is the sender's smoothed estimate.
+	RTT time.Duration
 }
 
 // StartTCP starts a flow in the background. A later failure shows in Err.
@@ -259,7 +258,6 @@ func (f *Flow) refresh() {
 		Segments:    uint64(sent.Data_segs_out),
 		Retransmits: uint64(sent.Total_retrans),
 		RTT:         time.Duration(sent.Rtt) * time.Microsecond,
-		Window:      int(sent.Snd_cwnd),
 	}
 }
 

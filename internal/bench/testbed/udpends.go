@@ -13,9 +13,9 @@ import (
 // UDPHeaderBytes is what the bottleneck counts of a UDP packet besides its payload.
 func (r Route) UDPHeaderBytes() int {
 	if r.IPv6 {
-		return 14 + 40 + 8
+		return ethernetBytes + 40 + 8
 	}
-	return 14 + 20 + 8
+	return ethernetBytes + 20 + 8
 }
 
 // udpEnds are the two sockets of a UDP load, and the receiver's address as the sender sees it.
