@@ -50,7 +50,7 @@ func measureLaws(cmd *cobra.Command, cases []laws.Case, plan suite.Plan) (missed
 		table := c.Table(results)
 		fmt.Fprintf(cmd.OutOrStdout(), "### %s\n\n%s\n", c.Title, table)
 		if err := table.Err(); err != nil {
-			missed = fmt.Errorf("%s: %w", c.Name, err)
+			missed = errors.Join(missed, fmt.Errorf("%s: %w", c.Name, err))
 		}
 	}
 	return missed
