@@ -50,6 +50,9 @@ A trace has two columns, of seconds and Mbit/s, or is in Mahimahi's format.`,
 	command.MarkFlagsMutuallyExclusive("json", "list")
 	onBench := newBench(command, &o.plan.Daemon)
 	command.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := o.datapath.fitModes(cmd, &o.choice.Modes); err != nil {
+			return err
+		}
 		rows, err := autorate.Rows(o.choice)
 		if err != nil {
 			return cli.Usage(err)

@@ -54,11 +54,8 @@ on goodput. Away from a row's own rate or path, a page's time has no bound.`,
 		if o.from != "" && !flags.Changed("mode") {
 			o.modes = household.ModeNames()
 		}
-		if o.datapath.inKernel && slices.Contains(o.modes, string(household.Shape)) {
-			if flags.Changed("mode") {
-				return cli.Usage(errors.New("--mode shape needs --datapath nfqueue"))
-			}
-			o.modes = []string{string(household.Virtual)}
+		if err := o.datapath.fitModes(cmd, &o.modes); err != nil {
+			return err
 		}
 		rows, err := o.pick()
 		switch {
