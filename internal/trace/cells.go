@@ -25,8 +25,15 @@ func cutComment(line string) (content, comment string) {
 
 func startsLikeNumber(cell string) bool { return numberStart.MatchString(cell) }
 
-// isTitle is false for a row with any number in it, which may be damaged data and must not be passed over.
-func isTitle(cells []string) bool { return !slices.ContainsFunc(cells, startsLikeNumber) }
+// isTitle is false for a row with a rate and a damaged time, which must not be passed over.
+func isTitle(cells []string) bool {
+	if len(cells) > 1 {
+		if _, err := parseRate(cells[1]); err == nil {
+			return false
+		}
+	}
+	return !startsLikeNumber(cells[0])
+}
 
 // splitCells leaves empty cells out. A comma parts cells only where nothing else does, as it may be a decimal mark.
 func splitCells(line string) []string {

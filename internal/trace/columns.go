@@ -22,6 +22,8 @@ type columns struct {
 var (
 	otherUnit = regexp.MustCompile(`^(?:ms|us|ns|msecs?|(?:milli|micro|nano)seconds?|minutes?|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)$`)
 	megabytes = regexp.MustCompile(`MB(?:/s|ps)`)
+	// A quantity in a comment, as in "each 100 ms", says nothing of the columns.
+	quantity = regexp.MustCompile(`\d\s*\pL+`)
 )
 
 // otherUnitIn returns a unit in a header under which the numbers would be misread, or "".

@@ -38,7 +38,7 @@ func Read(path string) (Trace, error) {
 }
 
 // Parse reads two columns, of seconds and Mbit/s, or Mahimahi's one column, of the milliseconds at
-// which a packet may leave. Rows of words may stand above the numbers. name stands for the file in messages.
+// which a packet may leave. Titles may stand above the numbers. name stands for the file in messages.
 func Parse(name string, data []byte) (Trace, error) {
 	text, err := textfile.DecodeUpTo(data, MaxSize)
 	if err != nil {
@@ -74,7 +74,7 @@ func (p *parser) take(line string) error {
 	cells := splitCells(content)
 	switch {
 	case len(cells) == 0 && !p.titled && p.format == nil:
-		p.otherUnit = cmp.Or(p.otherUnit, otherUnitIn(comment))
+		p.otherUnit = cmp.Or(p.otherUnit, otherUnitIn(quantity.ReplaceAllString(comment, "")))
 		return nil
 	case len(cells) == 0:
 		return nil
