@@ -72,7 +72,8 @@ func (c *control) step(v *view) finding {
 		c.lastFull = v.now
 	}
 	if v.valid {
-		c.temper.suffer(v.elapsed, v.queue)
+		// A few packets are a long queue on a slow line, but no lower rate would rid TCP of them.
+		c.temper.suffer(v.elapsed, v.queue-sendingTime(surprisingPackets*fullPacket, max(c.capacity, c.rate)))
 	}
 	switch {
 	case c.sounding.active:
@@ -128,7 +129,8 @@ func (c *control) drain(v *view) finding {
 	c.learnt, c.clear = v.now, time.Duration(float64(c.clear)*fade(elapsed, clearMemory))
 	c.temper.compare(elapsed, v.meter, c.capacity)
 	c.measured(elapsed, v.now-c.drainBegan, v.meter.rate)
-	share := max(deepestCut, c.temper.aim()-float64(v.queue)/float64(drainTimes[v.direction]))
+	waited := max(0, v.queue-sendingTime(fullPacket, c.capacity))
+	share := max(deepestCut, c.temper.aim()-float64(waited)/float64(drainTimes[v.direction]))
 	if v.direction == Down && v.now-c.drainBegan > futileDrain {
 		share = steadyAim // these senders do not slow, and a cut would only drop what has crossed the line
 	}

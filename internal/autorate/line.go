@@ -200,10 +200,7 @@ func (l *Line) follow(now, elapsed time.Duration, d Direction, queue reading) {
 	s.load.age(now)
 	switch {
 	case queue.valid:
-		if d == Up {
-			// A receiver acknowledges the end of a burst, which waits for the rest even on an idle line.
-			queue.burst = min(queue.queue, s.load.burst(queue.at, s.capacity()))
-		}
+		queue.burst = min(queue.queue, s.fleeting(d, queue.at))
 		s.queue, s.unproven = queue, 0
 		s.meter.add(d, &queue, &s.load)
 	case s.busy(now):
@@ -258,6 +255,16 @@ func (s *side) capacity() float64 {
 		return s.control.capacity
 	}
 	return s.rate() / 8
+}
+
+// fleeting is the delay that a packet of some time may show on a line with no standing queue. A full packet
+// takes longer to send than the small one that set the base, and a receiver acknowledges the end of a burst.
+func (s *side) fleeting(d Direction, at time.Duration) time.Duration {
+	own := sendingTime(fullPacket, s.capacity())
+	if d == Down {
+		return own
+	}
+	return max(own, s.load.burst(at, s.capacity()))
 }
 
 // fullness is the load as a part of the rate. A line not yet found may be full whenever it carries data.

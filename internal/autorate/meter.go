@@ -27,7 +27,7 @@ func (m *meter) add(d Direction, r *reading, load *load) {
 	if d == Up {
 		out.at += r.queue
 	}
-	if r.queue-r.burst < standingQueue+sendingTime(fullPacket/6, max(load.rate, Lowest/8)) {
+	if r.queue-r.burst < standingQueue {
 		m.reset()
 		return
 	}

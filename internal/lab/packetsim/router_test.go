@@ -56,6 +56,27 @@ func TestALineThatSendsInSlotsIsNotTakenForFull(t *testing.T) {
 	within(t, "goodput over that with no limit", goodput("auto")/goodput("1gbit"), 0.75, 1.05)
 }
 
+// At these rates a full packet takes milliseconds longer to send than the handshake did.
+func TestSendingAPacketIsNotTakenForAQueue(t *testing.T) {
+	const scenario = `duration = "25s"
+		warmup = "5s"
+		seed = %d
+		link = [{rate = %q, downstream = %t, daemon_rate = %q}]
+		flows = [{count = 4, rtt = "30ms", tcp = "cubic", delayed_ack = true, spread = "10ms"}]
+		udp = [{rate = "16kbit", packet = 98}]`
+	for _, rate := range []string{"1500kbit", "2mbit", "3mbit"} {
+		for _, downstream := range []bool{false, true} {
+			goodput := func(daemonRate string) (sum float64) {
+				for seed := range 4 {
+					sum += simulate(t, scenario, seed+1, rate, downstream, daemonRate).Classes[0].Goodput
+				}
+				return sum
+			}
+			within(t, fmt.Sprint("goodput over the fixed rate's at ", rate, ", downstream ", downstream), goodput("auto")/goodput(rate), 0.9, 1.05)
+		}
+	}
+}
+
 func TestAFixedRateAboveTheLineLeavesItsQueue(t *testing.T) {
 	r := simulate(t, varyingLine, "daemon_rate = '30mbit'", "")
 	l := &r.Links[0]
