@@ -147,7 +147,7 @@ func TestDroppedDownloadsCountAgainstTheirSender(t *testing.T) {
 		c.down.transfers(16+c.random.IntN(32), 0, ecn.NotECT)
 		pages, ping := c.down.pages(30e3, 300*ms, ecn.NotECT), c.ping()
 		c.run(5*time.Second, 6*time.Second)
-		expect(t, "the line's use", c.use(&c.down), 0.72, 1)
+		expect(t, "the line's use", c.use(&c.down), 0.78, 1)
 		expect(t, "ping's median", ping.millis(0.5), 0, 12)
 		expect(t, "a page's time beyond its round trips", pages.millis(0.5)-3*c.path.Seconds()*1e3, 0, 90)
 	})
