@@ -96,7 +96,7 @@ func (c *control) step(v *view) finding {
 
 // convinced reports whether a queue is reason to cut. One under a light load seldom is the line's.
 func (c *control) convinced(v *view) bool {
-	standing := v.queue - v.burst
+	standing := v.standing()
 	if c.found && v.now-c.lastFull < fullMemory {
 		return standing > c.temper.tolerance()
 	}
@@ -129,8 +129,7 @@ func (c *control) drain(v *view) finding {
 	c.learnt, c.clear = v.now, time.Duration(float64(c.clear)*fade(elapsed, clearMemory))
 	c.temper.compare(elapsed, v.meter, c.capacity)
 	c.measured(elapsed, v.now-c.drainBegan, v.meter.rate)
-	waited := max(0, v.queue-sendingTime(fullPacket, c.capacity))
-	share := max(deepestCut, c.temper.aim()-float64(waited)/float64(drainTimes[v.direction]))
+	share := max(deepestCut, c.temper.aim()-float64(v.standing())/float64(drainTimes[v.direction]))
 	if v.direction == Down && v.now-c.drainBegan > futileDrain {
 		share = steadyAim // these senders do not slow, and a cut would only drop what has crossed the line
 	}

@@ -27,7 +27,7 @@ func (m *meter) add(d Direction, r *reading, load *load) {
 	if d == Up {
 		out.at += r.queue
 	}
-	if r.queue-r.burst < standingQueue {
+	if r.standing() < standingQueue {
 		m.reset()
 		return
 	}

@@ -16,6 +16,8 @@ type reading struct {
 	seconded bool // another peer sees as much
 }
 
+func (r *reading) standing() time.Duration { return r.queue - r.burst }
+
 // doubted reports whether the peer has lately seen more queue than others did. A queue on the way down is in the round trip too.
 func (p *peer) doubted(now time.Duration, k kind) bool {
 	return now < max(p.doubts[oneWay], p.doubts[k])
