@@ -60,7 +60,7 @@ lint_page() {
 stage_c() {
   need_programs clang-14 clang-format-14 clang-tidy-14 llvm-strip-14:llvm-14 /usr/include/bpf/bpf_helpers.h:libbpf-dev \
     /usr/include/libnetfilter_queue/libnetfilter_queue.h:libnetfilter-queue-dev
-  local program=internal/actuator/program.c peer=internal/bench/speed/cpeer/accept.c before
+  local program=internal/actuator/bpf/program.c peer=internal/bench/speed/cpeer/accept.c before
   clang-format-14 --dry-run --Werror $program $peer
   clang-tidy-14 --quiet $program -- -target bpfel -Wall -Wextra "-I/usr/include/$(uname -m)-linux-gnu"
   clang-tidy-14 --quiet $peer -- -Wall -Wextra

@@ -10,4 +10,4 @@
 package actuator
 
 // Debian's clang-14 makes the committed files. The paths find asm/types.h on either kind of build machine.
-//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 -target bpfel -tags "amd64 arm64 arm riscv64" -type limit -type sample -type count -type account -type order -type settings program program.c -- -Wall -Wextra -Werror -mcpu=v2 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 -target bpfel -tags "amd64 arm64 arm riscv64" -type limit -type sample -type count -type account -type order -type settings program bpf/program.c -- -Wall -Wextra -Werror -mcpu=v2 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu

@@ -43,6 +43,16 @@ func TestDaemonTypeChecksForOtherProcessors(t *testing.T) {
 	}
 }
 
+// The scripts turn cgo off, but the README's plain go build has it on wherever there is a C compiler.
+func TestPackagesLoadWithCgoOn(t *testing.T) {
+	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "aqmd/...")
+	list.Env = append(os.Environ(), "CGO_ENABLED=1")
+	list.Stderr = t.Output()
+	if err := list.Run(); err != nil {
+		t.Error(err)
+	}
+}
+
 type listedPackage struct {
 	ImportPath, Dir string
 	Standard        bool

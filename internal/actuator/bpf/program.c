@@ -1,5 +1,3 @@
-// go:build ignore
-
 // The kernel's part of the in-kernel path. It counts each packet, carries out what the
 // daemon ordered for the packet's flow, and sends the daemon a sample. The policy is the daemon's.
 //
