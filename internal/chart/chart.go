@@ -124,7 +124,7 @@ func (l *Line) swatch(x, y float64) markup.Node {
 
 func canvas(width, height float64) markup.Node {
 	return markup.El("svg", "xmlns", "http://www.w3.org/2000/svg", "role", "img",
-		"viewBox", "0 0 "+at(width, height), "width", number(width), "height", number(height),
+		"viewBox", "0 0 "+at(width, height), "width", Pixels(width), "height", Pixels(height),
 		"font-family", "Arial, Helvetica, sans-serif", "font-size", strconv.Itoa(fontSize), "fill", ink)
 }
 
@@ -140,10 +140,10 @@ func (c *Chart) plot(legend []string) markup.Node {
 	y.flipped = true
 
 	// An inner svg element cuts off what leaves the axes.
-	area := markup.El("svg", "width", number(width), "height", number(height), "fill", "none", "stroke-linejoin", "round")
+	area := markup.El("svg", "width", Pixels(width), "height", Pixels(height), "fill", "none", "stroke-linejoin", "round")
 	all := markup.El("g", "transform", "translate("+at(left, top)+")").Add(area)
 	if c.ShadeUntil > 0 {
-		area.Add(markup.El("rect", "width", number(x.place(c.ShadeUntil)), "height", number(height), "fill", shadeColor))
+		area.Add(markup.El("rect", "width", Pixels(x.place(c.ShadeUntil)), "height", Pixels(height), "fill", shadeColor))
 	}
 	var grid strings.Builder
 	for _, tick := range x.ticks {
@@ -227,7 +227,7 @@ func (l *Line) draw(x, y scale) []markup.Node {
 }
 
 func text(x, y float64, anchor, words string) markup.Node {
-	return markup.El("text", "x", number(x), "y", number(y), "text-anchor", anchor).Text(words)
+	return markup.El("text", "x", Pixels(x), "y", Pixels(y), "text-anchor", anchor).Text(words)
 }
 
 // textWidth errs wide for Arial.
@@ -253,5 +253,6 @@ func clip(words string, width float64) string {
 	return string(runes) + "…"
 }
 
-func number(value float64) string { return strconv.FormatFloat(math.Round(10*value)/10, 'f', -1, 64) }
-func at(x, y float64) string      { return number(x) + " " + number(y) }
+// Pixels writes a length for SVG, to a tenth.
+func Pixels(value float64) string { return strconv.FormatFloat(math.Round(10*value)/10, 'f', -1, 64) }
+func at(x, y float64) string      { return Pixels(x) + " " + Pixels(y) }

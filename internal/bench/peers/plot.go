@@ -3,10 +3,9 @@ package peers
 import (
 	"fmt"
 	"io"
-	"math"
-	"strconv"
 
 	"aqmd/internal/bench/trial"
+	"aqmd/internal/chart"
 	"aqmd/internal/chart/markup"
 )
 
@@ -43,8 +42,8 @@ const (
 func (c *Comparison) Plot(w io.Writer) error {
 	width, height := namesWidth+panelWidth*float64(len(panels)), c.barTop(len(c.loads), 0)+footHeight
 	svg := markup.El("svg", "xmlns", "http://www.w3.org/2000/svg", "role", "img",
-		"viewBox", "0 0 "+pixels(width)+" "+pixels(height), "width", pixels(width), "height", pixels(height),
-		"font-family", "Arial, Helvetica, sans-serif", "font-size", pixels(textSize))
+		"viewBox", "0 0 "+chart.Pixels(width)+" "+chart.Pixels(height), "width", chart.Pixels(width), "height", chart.Pixels(height),
+		"font-family", "Arial, Helvetica, sans-serif", "font-size", chart.Pixels(textSize))
 	svg.Add(box(0, 0, width, height, "white")) // so that it also reads on a dark page
 
 	legend, names := markup.El("g"), markup.El("g", "text-anchor", "end")
@@ -69,7 +68,7 @@ func (c *Comparison) barTop(load, peer int) float64 {
 }
 
 func (c *Comparison) drawPanel(panel panel, left float64) []markup.Node {
-	bars := markup.El("g", "font-size", pixels(figureTextSize))
+	bars := markup.El("g", "font-size", chart.Pixels(figureTextSize))
 	for l, load := range c.loads {
 		if panel.contestOnly && !load.contest() {
 			continue
@@ -94,11 +93,9 @@ func (c *Comparison) drawPanel(panel panel, left float64) []markup.Node {
 }
 
 func box(x, y, width, height float64, colour string) markup.Node {
-	return markup.El("rect", "x", pixels(x), "y", pixels(y), "width", pixels(width), "height", pixels(height), "fill", colour)
+	return markup.El("rect", "x", chart.Pixels(x), "y", chart.Pixels(y), "width", chart.Pixels(width), "height", chart.Pixels(height), "fill", colour)
 }
 
 func text(x, y float64, words string) markup.Node {
-	return markup.El("text", "x", pixels(x), "y", pixels(y)).Text(words)
+	return markup.El("text", "x", chart.Pixels(x), "y", chart.Pixels(y)).Text(words)
 }
-
-func pixels(length float64) string { return strconv.FormatFloat(math.Round(10*length)/10, 'f', -1, 64) }
