@@ -22,7 +22,7 @@ type columns struct {
 var (
 	otherUnit = regexp.MustCompile(`^(?:ms|us|ns|msecs?|(?:milli|micro|nano)seconds?|minutes?|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)$`)
 	megabytes = regexp.MustCompile(`MB(?:/s|ps)`)
-	// A quantity in a comment, as in "each 100 ms", says nothing of the columns.
+	// A quantity, as in "each 100 ms", is taken for prose in any comment but the first.
 	quantity = regexp.MustCompile(`\d\s*\pL+`)
 )
 

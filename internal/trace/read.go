@@ -61,9 +61,9 @@ func Parse(name string, data []byte) (Trace, error) {
 
 type parser struct {
 	// The header is the last title above the numbers or, without one, all the comments there.
-	titled    bool
-	otherUnit string // that the header names
-	format    format // nil until the first numbers
+	titled, commented bool
+	otherUnit         string // that the header names
+	format            format // nil until the first numbers
 }
 
 func (p *parser) take(line string) error {
@@ -74,7 +74,10 @@ func (p *parser) take(line string) error {
 	cells := splitCells(content)
 	switch {
 	case len(cells) == 0 && !p.titled && p.format == nil:
-		p.otherUnit = cmp.Or(p.otherUnit, otherUnitIn(quantity.ReplaceAllString(comment, "")))
+		if p.commented {
+			comment = quantity.ReplaceAllString(comment, "")
+		}
+		p.otherUnit, p.commented = cmp.Or(p.otherUnit, otherUnitIn(comment)), p.commented || comment != ""
 		return nil
 	case len(cells) == 0:
 		return nil

@@ -68,6 +68,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		"Drive 2\n0 5\n":                        `f:1: as a time in seconds, "Drive" is not a number, such as 0.98 or 1.8e-5; if this line is a title, put # before it`,
 		"0 5\n1e9 5\n":                          "f:2: the time 1e9 is more than the limit of 24 hours",
 		"time_ms,rate\n0,5\n":                   `f:2: the header above this line names "ms"`,
+		"# column 2 kbps\n0 5\n":                `f:2: the header above this line names "kbps"`,
 		"# s kbps\n0 5\n":                       `f:2: the header above this line names "kbps"`,
 		"# a drive\n# s kbps\n# in town\n0 5\n": `f:4: the header above this line names "kbps"`,
 		"0,5\n#DIV/0!,7\n2,5\n":                 `f:2: as a time in seconds, "#DIV/0!" is not a number`,
